@@ -1,0 +1,159 @@
+"""DMEA and IDMEA: search along directions of convergence and of spread."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxmoea.algorithms._guided import Guided, along_and_across
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import (
+    Columns,
+    columns,
+    concatenate,
+    indices,
+    least,
+    nonzero,
+    take,
+    to_unit_box,
+    total,
+    unit_rows,
+    where_rows,
+)
+from jaxmoea.core._backend import native
+from jaxmoea.core._options import choice, number, part, probability
+from jaxmoea.core._pairs import least_over, map_rows
+from jaxmoea.core._population import Population
+from jaxmoea.core._sorting import flagged_first, invert, order
+from jaxmoea.core._state import Context
+from jaxmoea.operators import Mutation, PolynomialMutation
+from jaxmoea.pareto._dominance import dominator_count
+from jaxmoea.pareto._ranking import best_set
+
+
+class Sets(NamedTuple):
+    """The parents of the next generation, and the archive with its valid rows first."""
+
+    population: Population
+    archive: Population
+
+
+def summed_distances(X: Array, members: Array) -> Array:
+    """Each row's summed Euclidean distance to the member rows."""
+    # Centring keeps the expansion of the square from cancelling once the population gathers.
+    X = X - (jnp.where(members[:, None], X, 0).sum(axis=0) / nonzero(members.sum()))[None]
+    squares = (X**2).sum(axis=1)
+
+    def summed(item: tuple[Array, Array]) -> Array:
+        products = jnp.dot(item[0], X.T, precision=lax.Precision.HIGHEST)
+        distances = jnp.sqrt(jnp.maximum(item[1] + squares - 2 * products, 0))
+        return jnp.dot(distances, members.astype(X.dtype), precision=lax.Precision.HIGHEST)
+
+    return map_rows(summed, (X, squares))
+
+
+class DMEA(Guided):
+    """DMEA (Bui et al., 2011). The archive, one point per ray, is the answer.
+
+    A dominated parent steps towards an archive member; any other steps along the difference of
+    two. Up to half of the next parents are non-dominated points chosen by `niching`.
+
+    Args:
+        perturbation: The probability that a variable takes part in a step.
+        convergence_step: A convergence step's length is uniform between 0 and this.
+        spread_step: The share of the difference that a spread step covers.
+        mutation: Applied to every child.
+        rays: "radiating" from the ideal point, or "parallel" to the diagonal.
+        niching: "decision" favours points far from the others in decision space. "density"
+            favours points that are the nearest to many rays.
+    """
+
+    name = "dmea"
+
+    perturbation: float = probability(0.4)
+    convergence_step: float = number(2.0)
+    spread_step: float = number(0.5)
+    mutation: Mutation = part(PolynomialMutation(rate=0.01), Mutation)
+    rays: str = choice("radiating", "parallel")
+    niching: str = choice("decision", "density")
+
+    def _default_weights(self, n_obj: int) -> np.ndarray:
+        if n_obj > 2 or self.rays == "parallel":
+            return super()._default_weights(n_obj)
+        sines = np.sin(np.linspace(0, np.pi / 2, self.pop_size))
+        return np.column_stack([sines[::-1], sines]) / (sines + sines[::-1])[:, None]
+
+    def _rays(self, n_obj: int) -> Columns:
+        weights = self._first_weights(n_obj)
+        return columns(weights if self.rays == "parallel" else unit_rows(weights))
+
+    def _distance(self, point: Columns, ray: Columns) -> Array:
+        if self.rays == "radiating":
+            return along_and_across(point, ray)[1]
+        offset = [x - start for x, start in zip(point, ray, strict=True)]
+        return along_and_across(offset, [len(ray) ** -0.5] * len(ray))[1]  # type: ignore[list-item]
+
+    def start(self, population: Population, context: Context) -> Sets:
+        front = best_set(population)
+        return Sets(population, take(population.keep(front), flagged_first(front)))
+
+    def propose(self, memory: Sets, context: Context) -> tuple[Array, None]:
+        (population, archive), space = memory, context.space
+        member_key, length_key, gate_key, mutation_key = random.split(context.key, 4)
+        rows = random.distinct_integers(member_key, (self.pop_size,), archive.valid.sum(), 2)
+        X, first, second = population.X, take(archive.X, rows[0]), take(archive.X, rows[1])
+        units = space._in_own_units(X)
+        length = self.convergence_step * random.uniform(length_key, (self.pop_size, 1))
+        step = where_rows(
+            dominator_count(population, archive) > 0,
+            length * unit_rows((first - X) / units) * units,
+            self.spread_step * (first - second),
+        )
+        moved = jnp.where(random.uniform(gate_key, X.shape) < self.perturbation, X + step, X)
+        return self.mutation(mutation_key, [jnp.clip(moved, *space._box(X))], space)[0], None
+
+    def _one_per_ray(self, points: Columns, front: Array) -> Array:
+        """Which points are archived: each ray in turn takes the nearest that is left."""
+        rows = indices(len(front))
+
+        def claim(left: Array, ray: Columns) -> tuple[Array, None]:
+            _, nearest = least(jnp.where(left, self._distance(points, ray), jnp.inf))
+            return left & (rows != nearest), None
+
+        rays = self._rays(len(points))
+        return front & ~native(lambda: lax.scan(claim, front, rays)[0])
+
+    def _isolation(self, pool: Population, points: Columns, front: Array, context: Context) -> Array:
+        if self.niching == "decision":
+            return summed_distances(pool.X / context.space._in_own_units(pool.X), front)
+        rays = self._rays(len(points))
+        distance = lambda item: jnp.where(item[1], self._distance(item[0], rays), jnp.inf)
+        return jnp.zeros(len(pool), jnp.int32).at[least_over(distance, (points, front))[1]].add(1)
+
+    def select(self, memory: Sets, children: Population, note: Any, context: Context) -> Sets:
+        pool = concatenate(children, memory.archive)
+        front = best_set(pool)
+        points = columns(to_unit_box(pool.F, front))
+        archived = self._one_per_ray(points, front)
+        standing = invert(order(~front, -self._isolation(pool, points, front, context)))
+        diverse = front & (standing < self.pop_size // 2)
+        weighted_sum = total(columns(to_unit_box(pool.F, pool.valid)))
+        return Sets(
+            take(pool, order(~diverse, pool.violation, weighted_sum)[: self.pop_size]),
+            take(pool.keep(archived), flagged_first(archived)[: self.pop_size]),
+        )
+
+    def answer(self, memory: Sets) -> Population:
+        return memory.archive
+
+    def diagnostics(self, memory: Sets) -> dict[str, Array]:
+        return {"weights": self._first_weights(memory.archive.F.shape[1])}
+
+
+class IDMEA(DMEA):
+    """IDMEA (Nguyen, Bui and Abbass, 2013): DMEA with ray-based density as its niching."""
+
+    name = "idmea"
+
+    niching: str = choice("density", "decision")

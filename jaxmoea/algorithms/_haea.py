@@ -1,0 +1,170 @@
+"""HAEA and MoHAEA: each individual learns its own operator rates."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.algorithms._guided import Guided
+from jaxmoea.core import _random as random
+from jaxmoea.core._algorithm import Algorithm
+from jaxmoea.core._arrays import (
+    columns,
+    indices,
+    on_simplex,
+    squared_distance,
+    take,
+    unit_rows,
+    where_rows,
+)
+from jaxmoea.core._errors import look_up
+from jaxmoea.core._options import choice, option, size
+from jaxmoea.core._population import Population, feasibility_first
+from jaxmoea.core._space import Space
+from jaxmoea.core._state import Context
+from jaxmoea.operators import (
+    SBX,
+    DifferentialEvolution,
+    Operator,
+    PolynomialMutation,
+    ShrinkMutation,
+    UniformCrossover,
+    roulette,
+    tournament,
+)
+from jaxmoea.pareto._dominance import dominates, dominator_count
+
+_OPERATORS: dict[str, Operator] = {
+    "sbx": SBX(rate=1.0),
+    "uniform": UniformCrossover(),
+    "shrink": ShrinkMutation(),
+    "polynomial": PolynomialMutation(),
+    "de": DifferentialEvolution(),
+}
+
+
+def _operators(name: str, value: Any) -> tuple[Operator, ...]:
+    if not isinstance(value, list | tuple) or not value:
+        raise TypeError(f"{name} must be a list of operators or of their names, not {value!r}.")
+    if any(callable(item) and not isinstance(item, Operator) for item in value):
+        raise TypeError(f"Wrap each function in {name} as operators.Custom(function, parents=...).")
+    return tuple(
+        item if isinstance(item, Operator) else look_up("operator", item, _OPERATORS)
+        for item in value
+    )
+
+
+class Individuals(NamedTuple):
+    population: Population
+    rates: Array
+    ideal: Array
+
+
+def nearest_child(children: Sequence[Array], parent: Array, space: Space) -> Array:
+    """Of each individual's children, the nearest to it in decision space."""
+    distance = lambda child: (((child - parent) / space._in_own_units(parent)) ** 2).sum(axis=1)
+    nearest, *others = children
+    for child in others:
+        nearest = where_rows(distance(child) < distance(nearest), child, nearest)
+    return nearest
+
+
+class HAEA(Algorithm):
+    """HAEA (Gomez, 2004), for one objective.
+
+    Each individual draws an operator from its own rates. The child replaces it unless worse, and
+    the operator's rate grows if the child was strictly better and shrinks otherwise.
+
+    Args:
+        operators: `Operator` objects, or names among "sbx", "uniform", "shrink", "polynomial"
+            and "de". The first three are the default.
+        tournament_size: How many individuals compete to be each mate.
+    """
+
+    name = "haea"
+    _objective_range = (1, 1)
+
+    operators: Any = option(_operators("", ["sbx", "uniform", "shrink"]), _operators, static=False)
+    tournament_size: int = size(4)
+
+    def start(self, population: Population, context: Context) -> Individuals:
+        rates = random.uniform(context.key, (self.pop_size, len(self.operators)))
+        return Individuals(population, on_simplex(rates), population.ideal)
+
+    def _mating_costs(self, population: Population) -> tuple[Array, ...]:
+        return population.violation, population.F[:, 0]
+
+    def _fitness(self, memory: Individuals, children: Population, context: Context) -> tuple:
+        """The costs of the children and of their parents."""
+        return children.F[:, 0], memory.population.F[:, 0]
+
+    def propose(self, memory: Individuals, context: Context) -> tuple[Array, Array]:
+        choice_key, mating_key, *operator_keys = random.split(context.key, 2 + len(self.operators))
+        X, chosen = memory.population.X, roulette(choice_key, memory.rates)
+        mates_each = max(1, *(operator.arity - 1 for operator in self.operators))
+        costs = self._mating_costs(memory.population)
+        mates = tournament(mating_key, costs, mates_each * self.pop_size, self.tournament_size)
+        parents, proposals = [X, *take(X, mates.reshape(mates_each, -1))], X
+        for index, (operator, key) in enumerate(zip(self.operators, operator_keys, strict=True)):
+            children = operator(key, parents[: operator.arity], context.space)
+            proposals = where_rows(chosen == index, nearest_child(children, X, context.space), proposals)
+        return proposals, chosen
+
+    def select(self, memory: Individuals, children: Population, note: Any, context: Context) -> Any:
+        parents = memory.population
+        memory = memory._replace(ideal=jnp.minimum(memory.ideal, children.ideal))
+        ours, theirs = self._fitness(memory, children, context)
+        better = feasibility_first(ours < theirs, children.violation, parents.violation)
+        worse = feasibility_first(theirs < ours, parents.violation, children.violation)
+        step = random.uniform(context.key, (self.pop_size,))
+        factor = jnp.where(better, 1 + step, 1 - step)[:, None]
+        used = note[:, None] == indices(len(self.operators))[None]
+        rates = on_simplex(jnp.where(used, factor * memory.rates, memory.rates))
+        return memory._replace(population=where_rows(worse, parents, children), rates=rates)
+
+    def answer(self, memory: Individuals) -> Population:
+        return memory.population
+
+    def diagnostics(self, memory: Individuals) -> dict[str, Array]:
+        return {"rates": memory.rates.mean(axis=0)}
+
+    def _working_values(self, n_var: int, n_obj: int) -> int:
+        return super()._working_values(n_var, n_obj) + self.pop_size * n_var * len(self.operators)
+
+
+class MoHAEA(Guided, HAEA):
+    """MoHAEA (Prieto and Gomez): HAEA in which each individual seeks its own direction.
+
+    Its cost is the cosine distance from that direction, plus 1 if its rival dominates it. Mates
+    win tournaments on how few individuals dominate them.
+
+    Args:
+        origin: Where directions start: "zero" as published, or the "ideal" point. "auto" is zero
+            on the classic test problems and the ideal point on all others.
+    """
+
+    name = "mohaea"
+    _objective_range = (2, None)
+
+    origin: str = choice("auto", "zero", "ideal")
+
+    def _mating_costs(self, population: Population) -> tuple[Array, ...]:
+        return (dominator_count(population, population),)
+
+    def _fitness(self, memory: Individuals, children: Population, context: Context) -> tuple:
+        parents = memory.population
+        from_zero = self.origin == "zero" or (self.origin == "auto" and context.space.standard)
+        origin = jnp.where((memory.ideal < jnp.inf) & (not from_zero), memory.ideal, 0)
+        rays, units = unit_rows(self._first_weights(len(origin))), context.units(parents)
+
+        def cost(own: Array, rival: Array) -> Array:
+            heading = unit_rows((own - origin[None]) / units[None])
+            # Half the squared chord is 1 - cos, without the cancellation.
+            distance = squared_distance(columns(heading), columns(rays)) / 2
+            return distance + dominates(columns(rival), columns(own))
+
+        return cost(children.F, parents.F), cost(parents.F, children.F)
+
+    def diagnostics(self, memory: Individuals) -> dict[str, Array]:
+        return {**super().diagnostics(memory), "weights": self._first_weights(len(memory.ideal))}

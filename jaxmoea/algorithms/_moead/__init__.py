@@ -1,0 +1,1 @@
+"""One MOEA/D, composed of a scalarizing function, an update order and a weight adapter."""

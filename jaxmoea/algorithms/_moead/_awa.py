@@ -1,0 +1,141 @@
+"""Adaptive weight adjustment (Qi et al., 2014): subproblems move from crowded to sparse places."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.algorithms._moead._adapter import WeightAdapter
+from jaxmoea.algorithms._moead._subproblems import Subproblems
+from jaxmoea.core._arrays import (
+    Columns,
+    columns,
+    concatenate,
+    indices,
+    nonzero,
+    on_simplex,
+    row,
+    squared_distance,
+    take,
+    where_rows,
+)
+from jaxmoea.core._backend import native, when
+from jaxmoea.core._options import probability, size
+from jaxmoea.core._pairs import least_over, sweep_rows
+from jaxmoea.core._population import Population
+from jaxmoea.core._state import Context
+from jaxmoea.operators import tournament
+from jaxmoea.pareto._archive import merged, packed
+from jaxmoea.pareto._dominance import dominator_count
+from jaxmoea.pareto._thinning import Nearest, sparsity, thin_by_sparsity, with_distance
+
+# The paper evolves a fifth of the subproblems at a time, and updates utilities every 50 fifths.
+_ROUNDS_PER_GENERATION = 5
+_UTILITY_PERIOD = 10
+_UTILITY_TOURNAMENT = 10
+_NEAR_IDEAL = 1e-4
+
+
+class Elite(NamedTuple):
+    archive: Population
+    utility: Array
+    earlier_F: Array
+
+
+def _scaled(subproblems: Subproblems, population: Population) -> Array:
+    offsets = (population.F - subproblems.ideal[None]) / subproblems.units[None]
+    return jnp.where(population.feasible[:, None], offsets, 0)
+
+
+def _with_best_known(subproblems: Subproblems, elite: Population) -> Population:
+    """Each subproblem's best feasible solution among the population and the elite."""
+    pool, coefficients = concatenate(subproblems.population, elite), subproblems.coefficients
+    cost = lambda item: jnp.where(item[1], subproblems.costs(coefficients, item[0]), jnp.inf)
+    return take(pool, least_over(cost, (columns(pool.F), pool.feasible))[1])
+
+
+def sparsest_in_turn(
+    candidates: Columns, eligible: Array, members: Columns, alive: Array, count: int
+) -> Array:
+    """`count` candidates, each the sparsest among the members and those before it; then -1."""
+
+    def offer(nearest: Nearest, item: tuple[Columns, Array]) -> Nearest:
+        return with_distance(nearest, jnp.where(item[1], squared_distance(item[0], candidates), jnp.inf))
+
+    def add(carry: tuple[Nearest, Array], _: None) -> tuple[tuple, Array]:
+        nearest, left = carry
+        index = jnp.where(left, sparsity(nearest), -1).argmax().astype(jnp.int32)
+        found = row(left, index)
+        carry = offer(nearest, (row(candidates, index), found)), left & (indices(len(left)) != index)
+        return carry, jnp.where(found, index, -1)
+
+    far: Nearest = [jnp.full(len(eligible), jnp.inf, float)] * len(candidates)
+    start = (sweep_rows(offer, far, (members, alive)), eligible)
+    return native(lambda: lax.scan(add, start, length=count)[1])
+
+
+class AWA(WeightAdapter):
+    directions = True
+
+    warm_up: float = probability(0.8)
+    interval: int = size(20)
+    moves: int | None = size(None)
+
+    def start(self, subproblems: Subproblems) -> Elite:
+        population, count = subproblems.population, len(subproblems.weights)
+        empty = population.keep(jnp.zeros(count, bool))._padded(count + count // 2)
+        return Elite(empty, jnp.ones(count), population.F)
+
+    def visits(self, key: Array, subproblems: Subproblems, notes: Elite) -> Array:
+        count, n_obj = subproblems.weights.shape
+        place = indices(count) % max(count // _ROUNDS_PER_GENERATION, 2 * n_obj)
+        extremes = take(subproblems.weights.argmax(axis=0), jnp.minimum(place, n_obj - 1))
+        useful = tournament(key, -notes.utility, count, _UTILITY_TOURNAMENT)
+        return jnp.where(place < n_obj, extremes, useful).astype(jnp.int32)
+
+    def _with_new_utility(self, subproblems: Subproblems, notes: Elite) -> Elite:
+        population, coefficients = subproblems.population, subproblems.coefficients
+        old, new = (subproblems.costs(coefficients, columns(F)) for F in (notes.earlier_F, population.F))
+        gain = jnp.where(population.feasible, jnp.abs(old - new) / nonzero(old), 1)
+        utility = jnp.where(gain > 0.001, 1, (0.95 + 50 * gain) * notes.utility)
+        return notes._replace(utility=utility, earlier_F=population.F)
+
+    def _adjusted(self, subproblems: Subproblems, notes: Elite) -> tuple[Subproblems, Elite]:
+        count, n_obj = subproblems.weights.shape
+        moves = max(min(self.moves or max(count // 20, 1), count - n_obj - 1), 0)
+        if not moves:
+            return subproblems, notes
+        population = _with_best_known(subproblems, notes.archive)
+        members = columns(_scaled(subproblems, population))
+        removable = jnp.ones(count, bool).at[subproblems.weights.argmax(axis=0)].set(False)
+        alive = thin_by_sparsity(members, jnp.ones(count, bool), count - moves, removable)
+        elite = notes.archive.keep(dominator_count(notes.archive, population.keep(alive)) == 0)
+        offsets = _scaled(subproblems, elite)
+        eligible = elite.valid & (offsets > _NEAR_IDEAL).all(axis=1)
+        added = sparsest_in_turn(columns(offsets), eligible, members, alive, moves)
+        source = take(added, jnp.maximum(jnp.cumsum(~alive) - 1, 0))
+        # A subproblem for which no elite is left stays as it was.
+        moved, source = ~alive & (source >= 0), jnp.maximum(source, 0)
+        population = where_rows(moved, take(elite, source), population)
+        weights = where_rows(moved, on_simplex(take(offsets, source) + 1e-5), subproblems.weights)
+        earlier_F = where_rows(moved, population.F, notes.earlier_F)
+        notes = Elite(elite, jnp.where(moved, 1, notes.utility), earlier_F)
+        return subproblems._with(population=population).reweighted(weights), notes
+
+    def adapt(
+        self, subproblems: Subproblems, notes: Elite, children: Population, context: Context
+    ) -> tuple[Subproblems, Elite]:
+        def collected(archive: Population) -> Population:
+            pool = merged(archive, children)
+            kept = thin_by_sparsity(columns(_scaled(subproblems, pool)), pool.valid, len(archive))
+            return packed(pool.keep(kept), len(archive))
+
+        every = lambda period: context.generation % period == 0
+        notes = when(every(_UTILITY_PERIOD), lambda n: self._with_new_utility(subproblems, n), notes)
+        late = context.progress >= self.warm_up
+        notes = notes._replace(archive=when(late, collected, notes.archive))
+        due = late & every(self.interval) & notes.archive.valid.any()
+        return when(due, lambda both: self._adjusted(*both), (subproblems, notes))
+
+    def working_values(self, count: int, n_var: int, n_obj: int) -> int:
+        return 8 * count * (n_var + 4 * n_obj)

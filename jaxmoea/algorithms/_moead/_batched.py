@@ -1,0 +1,58 @@
+"""The batched update: a generation is evaluated at once, and each subproblem takes its best offer."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.algorithms._moead._mating import Plan, priorities
+from jaxmoea.algorithms._moead._subproblems import Subproblems
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import columns, indices, take, where_rows
+from jaxmoea.core._population import Population
+
+
+def _random_few(cap: int, candidates: Array, luck: Array) -> Array:
+    """Per column, the rows of `cap` random candidates; other rows where there are too few."""
+    size = len(candidates)
+    ranking = priorities(luck, size) - jnp.where(candidates, 0, jnp.iinfo(jnp.int32).max)
+    picks = [ranking.max(axis=0)]
+    for _ in range(min(cap, size) - 1):
+        picks.append(jnp.where(ranking < picks[-1][None], ranking, ranking.min()).max(axis=0))
+    picked = jnp.stack(picks)
+    restored = picked + jnp.where(picked < 0, jnp.iinfo(jnp.int32).max, 0)
+    return restored & (2 ** (size - 1).bit_length() - 1)
+
+
+def _best_offers(targets: Array, violation: Array, cost: Array, standing: Array) -> Array:
+    """Per subproblem, the child with the least violation and then cost; `count` if none offers."""
+    count = targets.shape[1]
+    for values in (violation, cost):
+        offered = jnp.where(standing, values, jnp.inf)
+        least = jnp.full(count, jnp.inf, values.dtype).at[targets].min(offered)
+        # The margin covers XLA recomputing a cost and rounding it differently.
+        standing &= offered <= take(least, targets) * (1 + 2 * jnp.finfo(values.dtype).eps)
+    bidders = jnp.where(standing, indices(count)[None], count)
+    return jnp.full(count, count, jnp.int32).at[targets].min(bidders)
+
+
+def replace_together(
+    key: Array, subproblems: Subproblems, plan: Plan, children: Population, cap: int | None
+) -> Subproblems:
+    """Each child makes offers to at most `cap` of the subproblems that it improves.
+
+    A child that is not local tries a neighbourhood's worth of random subproblems.
+    """
+    judge = subproblems._with(ideal=jnp.minimum(subproblems.ideal, children.ideal))
+    population, coefficients, count = judge.population, judge.coefficients, len(children)
+    near = take(judge.neighbors, plan.subproblem).T
+    targets = jnp.where(plan.local[None], near, random.integers(key, near.shape, count))
+    held = take((judge.costs(coefficients, columns(population.F)), population.violation), targets)
+    violation = jnp.broadcast_to(children.violation, targets.shape)
+    cost = judge.costs(take(coefficients, targets), columns(children.F[None]))
+    offers = [targets, violation, jnp.where(violation == 0, cost, 0)]
+    offers.append(judge.improves(cost, violation, *held))
+    if cap is not None:
+        rows = _random_few(cap, offers[-1], plan.luck)
+        offers = [jnp.take_along_axis(values, rows, axis=0) for values in offers]
+    winners = _best_offers(*offers)
+    newcomers = take(children, jnp.minimum(winners, count - 1))
+    return judge._with(population=where_rows(winners < count, newcomers, population))

@@ -1,0 +1,55 @@
+"""Which subproblem each child is bred for, and from whom."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import indices
+from jaxmoea.core._space import Space
+from jaxmoea.core._struct import Struct
+from jaxmoea.operators import Mutation, Operator
+
+
+class Plan(NamedTuple):
+    """One row per child. All of it can be drawn before any child is evaluated."""
+
+    subproblem: Array
+    # Whether the child mates and competes in its neighbourhood rather than everywhere.
+    local: Array
+    parents: tuple[Array, ...]
+    breeding_key: Array
+    luck: Array
+
+
+def draw_plan(key: Array, visits: Array, neighbors: Array, locality: float, arity: int) -> Plan:
+    (count, size), (local_key, mate_key, breeding_key, luck_key) = neighbors.shape, random.split(key, 4)
+    local = random.uniform(local_key, (count,)) < locality
+    # Two parents are both drawn from the pool; one, or three and more, begin with the incumbent.
+    own = [] if arity == 2 else [visits]
+    draws = random.distinct_integers(mate_key, (count,), jnp.where(local, size, count), arity - len(own))
+    mates = [jnp.where(local, neighbors[visits, jnp.minimum(d, size - 1)], d) for d in draws]
+    keys = random.split(breeding_key, count)
+    return Plan(visits, local, (*own, *mates), keys, random.bits(luck_key, (count,)))
+
+
+def priorities(luck: Array, count: int) -> Array:
+    """A random order of `count` places for each word of `luck`, as distinct integers >= 0."""
+    width, places = (count - 1).bit_length(), indices(count).reshape(-1, *[1] * luck.ndim)
+    noise = random.scramble(luck[None], places.astype(jnp.uint32))
+    return ((noise >> (width + 1)) << width).astype(jnp.int32) | places
+
+
+class Breeder(Struct):
+    """Crossover, then mutation, giving one child inside the space per row of parents."""
+
+    crossover: Operator
+    mutation: Mutation
+    space: Space
+
+    def __call__(self, key: Array, parents: Sequence[Array]) -> Array:
+        crossover_key, mutation_key, repair_key = random.split(key, 3)
+        child = self.crossover(crossover_key, parents, self.space)[0]
+        return self.space._repair(repair_key, self.mutation.vary(mutation_key, [child], self.space)[0])

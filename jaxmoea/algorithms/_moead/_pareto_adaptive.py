@@ -1,0 +1,94 @@
+"""The paλ and apaλ adapters: weights fitted to the shape of an archive's front."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmoea.algorithms._moead._adapter import WeightAdapter
+from jaxmoea.algorithms._moead._subproblems import Subproblems
+from jaxmoea.core._arrays import take
+from jaxmoea.core._backend import when
+from jaxmoea.core._options import choice, number, size
+from jaxmoea.core._population import Population
+from jaxmoea.core._sorting import invert, order
+from jaxmoea.core._state import Context
+from jaxmoea.pareto._archive import archive_of, merged, packed, without_variables
+from jaxmoea.weights import asymmetric_adaptive, estimate_exponent, fit_exponents
+from jaxmoea.weights._design import published_weights
+from jaxmoea.weights._pa_lambda import quick_volume, tuned_scales
+
+
+class Survey(NamedTuple):
+    archive: Population
+    adapted: Array
+    first_weights: Array
+    exponents: Array
+
+
+class FrontFitting(WeightAdapter):
+    """Collects non-dominated points until there are twice `pop_size`, and then adapts once."""
+
+    directions = True
+
+    interval: int = size(1)
+    readapt: int | None = size(None)
+
+    def first_weights(self, n_obj: int, count: int) -> np.ndarray:
+        return published_weights(n_obj, count)
+
+    def fitted(self, archive: Population, first_weights: Array) -> tuple[Array, Array]:
+        """New weights, and the exponents of the front they were fitted to."""
+        raise NotImplementedError
+
+    def start(self, subproblems: Subproblems) -> Survey:
+        population, n_obj = subproblems.population, len(subproblems.ideal)
+        archive = archive_of(without_variables(population), 2 * len(population))
+        return Survey(archive, jnp.array(False), subproblems.weights, jnp.ones(n_obj))
+
+    def adapt(
+        self, subproblems: Subproblems, notes: Survey, children: Population, context: Context
+    ) -> tuple[Subproblems, Survey]:
+        def collected(archive: Population) -> Population:
+            return packed(merged(archive, without_variables(children)), len(archive))
+
+        def refitted(both: tuple[Subproblems, Survey]) -> tuple[Subproblems, Survey]:
+            weights, exponents = self.fitted(notes.archive, notes.first_weights)
+            done = notes._replace(adapted=jnp.array(True), exponents=exponents)
+            return subproblems.reweighted(weights), done
+
+        if self.readapt:
+            again = notes.adapted & (context.generation % self.readapt == 0)
+            notes = notes._replace(archive=notes.archive.keep(~again), adapted=notes.adapted & ~again)
+        # The archive keeps its valid rows first, so it is full once its last row is valid.
+        notes = notes._replace(archive=when(~notes.archive.valid[-1], collected, notes.archive))
+        due = notes.archive.valid[-1] & ~notes.adapted & (context.generation % self.interval == 0)
+        return when(due, refitted, (subproblems, notes))
+
+    def diagnostics(self, notes: Survey) -> dict[str, Array]:
+        return {"exponents": notes.exponents}
+
+    def working_values(self, count: int, n_var: int, n_obj: int) -> int:
+        return count * n_obj * (64 if n_obj <= 3 else 256)
+
+
+class PaLambda(FrontFitting):
+    tuner: str = choice("nelder-mead", "gradient")
+    steps: int | None = size(None)
+
+    def fitted(self, archive: Population, first_weights: Array) -> tuple[Array, Array]:
+        p = estimate_exponent(archive.F, archive.valid)
+        tuned = tuned_scales(first_weights, p, self.tuner, self.steps, quick_volume)
+        return tuned.weights, jnp.full(first_weights.shape[1], p)
+
+
+class ApaLambda(FrontFitting):
+    most_objectives = 2
+
+    theta: float = number(0.01, high=0.5)
+
+    def fitted(self, archive: Population, first_weights: Array) -> tuple[Array, Array]:
+        exponents = fit_exponents(archive.F, archive.valid, theta=self.theta)
+        weights = asymmetric_adaptive(len(first_weights), *exponents).weights
+        return take(weights, invert(order(first_weights[:, 0]))), exponents

@@ -1,0 +1,87 @@
+"""The scalar subproblems of MOEA/D and their current solutions."""
+
+import functools
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.algorithms._guided import along_and_across
+from jaxmoea.core._arrays import Columns, columns, greater, indices, row, total, unit_rows
+from jaxmoea.core._population import Population, feasibility_first
+from jaxmoea.core._struct import Struct, static
+from jaxmoea.weights._neighbors import neighborhoods
+
+# What a zero weight counts as, so that no objective is ignored altogether.
+_LEAST_MULTIPLIER = 1e-4
+_LEAST_DIRECTION = 1e-6
+
+
+class Scalarizer(Struct):
+    """A scalarizing function.
+
+    Tchebycheff multiplies the objectives by the weights, which aims at the direction 1 / weights.
+    With `directions` it divides instead, and so aims along the weights themselves.
+    """
+
+    kind: str = static()
+    directions: bool = static()
+    penalty: Any = 0.0
+
+    def coefficients(self, weights: Array) -> Columns:
+        if self.kind == "pbi":
+            return columns(unit_rows(weights))
+        if self.kind == "weighted-sum":
+            return columns(weights)
+        if self.directions:
+            return columns(1 / jnp.maximum(weights, _LEAST_DIRECTION))
+        return columns(jnp.where(weights > 0, weights, _LEAST_MULTIPLIER))
+
+    def __call__(self, coefficients: Columns, offsets: Columns) -> Array:
+        """The cost of objectives given as offsets from the ideal point."""
+        if self.kind == "pbi":
+            along, across = along_and_across(offsets, coefficients)
+            return along + self.penalty * jnp.sqrt(across)
+        terms = [c * offset for c, offset in zip(coefficients, offsets, strict=True)]
+        return total(terms) if self.kind == "weighted-sum" else functools.reduce(greater, terms)
+
+
+class Subproblems(Struct):
+    """Row i of `population` is the best solution found for row i of `weights`."""
+
+    population: Population
+    ideal: Array
+    units: Array
+    scalarizer: Scalarizer
+    weights: Array
+    neighbors: Array
+    # Bit b of word [w, j] says that j is a neighbour of 32 w + b. Only sequential updates use it.
+    membership: Array | None
+    ties_replace: bool = static()
+
+    def reweighted(self, weights: Array) -> Self:
+        """With new weights, and the neighbourhoods that follow from them."""
+        neighbors, membership = neighborhoods(weights, self.neighbors.shape[1]), self.membership
+        if membership is not None:
+            owners = indices(len(weights))[:, None]
+            bits = jnp.broadcast_to(jnp.uint32(1) << (owners & 31).astype(jnp.uint32), neighbors.shape)
+            membership = jnp.zeros_like(membership).at[owners >> 5, neighbors].add(bits)
+        return self._with(weights=weights, neighbors=neighbors, membership=membership)
+
+    def neighborhood(self, index: Array) -> Array:
+        """Which subproblems are neighbours of one subproblem."""
+        assert self.membership is not None
+        return (row(self.membership, index >> 5) >> (index & 31).astype(jnp.uint32)) & 1 == 1
+
+    @property
+    def coefficients(self) -> Columns:
+        return self.scalarizer.coefficients(self.weights)
+
+    def costs(self, coefficients: Columns, F: Columns) -> Array:
+        """Meaningful for feasible points only, which never lie below the ideal point."""
+        offsets = [(f - self.ideal[j]) * (1 / self.units[j]) for j, f in enumerate(F)]
+        return self.scalarizer(coefficients, offsets)
+
+    def improves(self, cost: Array, violation: Array, held_cost: Array, held: Array) -> Array:
+        better = cost <= held_cost if self.ties_replace else cost < held_cost
+        return feasibility_first(better, violation, held)

@@ -1,0 +1,78 @@
+"""The named members of the MOEA/D family: the same algorithm with other parts and defaults."""
+
+from jaxmoea.algorithms._moead._adapter import WeightAdapter
+from jaxmoea.algorithms._moead._awa import AWA
+from jaxmoea.algorithms._moead._family import MOEAD
+from jaxmoea.algorithms._moead._pareto_adaptive import ApaLambda, PaLambda
+from jaxmoea.core._options import flag, part, probability, size
+from jaxmoea.operators import DifferentialEvolution, Operator
+
+
+class MOEADDE(MOEAD):
+    """MOEA/D-DE (Li and Zhang, 2009): differential evolution, and at most two replacements."""
+
+    name = "moead-de"
+
+    locality: float = probability(0.9)
+    replacements: int | None = size(2, optional=True)
+    shuffle: bool = flag(True)
+    crossover: Operator = part(DifferentialEvolution(), Operator)
+
+
+class PaLambdaMOEAD(MOEADDE):
+    """paλ-MOEA/D (Jiang et al., 2011): weights scaled to suit the front `sum(f ** p) = 1`.
+
+    It adapts when an archive first holds twice `pop_size` non-dominated points. Its adapter adds:
+
+    Args:
+        tuner: "nelder-mead", as published, or "gradient".
+        steps: The tuner's steps, as for `weights.pareto_adaptive`.
+        interval: Adapt only every this many generations, so that a batch on an accelerator
+            gathers its adaptations into few.
+        readapt: Begin a new archive every this many generations, and adapt again when it is full.
+    """
+
+    name = "pal-moead"
+
+    adapter: WeightAdapter = part(PaLambda(), WeightAdapter)
+
+
+class ApaLambdaMOEAD(MOEADDE):
+    """apaλ-MOEA/D (Jiang, Zhang and Ong, 2011): weights for the front `f1 ** p1 + f2 ** p2 = 1`.
+
+    For two objectives. It adapts when paλ does, and takes its `interval` and `readapt`.
+
+    Args:
+        theta: The relaxing parameter of the fit.
+    """
+
+    name = "apal-moead"
+
+    crossover: Operator = part(DifferentialEvolution(rate=0.25), Operator)
+    adapter: WeightAdapter = part(ApaLambda(), WeightAdapter)
+
+
+class MOEADAWA(MOEAD):
+    """MOEA/D-AWA (Qi et al., 2014): late in the run, crowded subproblems move to sparse places.
+
+    `neighbors` and `replacements` default to 10% and 1% of `pop_size`. Its adapter adds:
+
+    Args:
+        warm_up: The share of the budget before weights may move.
+        interval: Generations between adjustments.
+        moves: Subproblems moved per adjustment; 5% of `pop_size` by default.
+    """
+
+    name = "moead-awa"
+
+    neighbors: int | None = size(None, low=2)
+    locality: float = probability(0.9)
+    adapter: WeightAdapter = part(AWA(), WeightAdapter)
+
+    @property
+    def _cap(self) -> int:
+        return self.replacements or -(-self.pop_size // 100)
+
+
+class GradMOEAD(MOEADDE):
+    name = "grad-moead"

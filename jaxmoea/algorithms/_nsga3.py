@@ -1,0 +1,91 @@
+"""NSGA-III."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.algorithms._elitist import Elitist, Survivors
+from jaxmoea.algorithms._guided import Guided, along_and_across
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import columns, extents, indices, nonzero, take, unit_rows
+from jaxmoea.core._options import part
+from jaxmoea.core._pairs import least_over
+from jaxmoea.core._population import Population
+from jaxmoea.core._sorting import invert, order
+from jaxmoea.core._state import Context
+from jaxmoea.operators import SBX, Operator
+from jaxmoea.pareto._ranking import front_ranks
+
+# Closer to the ideal than this share of the range counts as being on it.
+_ON_AXIS = 1e-3
+
+
+class Hyperplane(NamedTuple):
+    """The ideal point and the extreme points seen so far; infinite until something is feasible."""
+
+    ideal: Array
+    extremes: Array
+
+
+def normalized(pool: Population, front: Array, known: Hyperplane) -> tuple[Array, Hyperplane]:
+    """Objectives from the ideal point, divided by the extreme points' intercepts."""
+    ideal = jnp.minimum(known.ideal, pool.ideal)
+    origin, n_obj = jnp.where(ideal < jnp.inf, ideal, 0)[None], len(ideal)
+    candidates = jnp.concatenate([known.extremes, jnp.where(front[:, None], pool.F, jnp.inf)])
+    front_reach = extents(pool.F - origin, front)[1]
+    pool_reach = nonzero(extents(pool.F - origin, pool.feasible)[1])
+    reach = jnp.where(front_reach > 0, front_reach, pool_reach)
+    shares = (candidates - origin) / reach[None]
+    penalties = jnp.where(jnp.eye(n_obj, dtype=bool), 1, 1e6)
+    scores = (jnp.where(shares < _ON_AXIS, 0, shares)[None] * penalties[:, None]).max(axis=2)
+    rows = scores.argmin(axis=1)
+    intercepts = 1 / jnp.linalg.solve(take(shares, rows), jnp.ones(n_obj))
+    sound = jnp.all((intercepts > 1e-6) & (intercepts < jnp.inf))
+    scale = jnp.where(sound, jnp.minimum(intercepts * reach, pool_reach), reach)
+    return (pool.F - origin) / scale[None], Hyperplane(ideal, take(candidates, rows))
+
+
+def niching_turns(key: Array, niches: Array, distances: Array, safe: Array, tied: Array) -> tuple:
+    """Sort keys that put the `tied` last front in the order in which niching would take it.
+
+    Niching always serves a least crowded niche, so a candidate's turn is its niche's count when
+    it is reached. An empty niche takes its nearest candidate; all other choices are random.
+    """
+    count, (point_key, niche_key) = len(niches), random.split(key)
+    sizes = jnp.zeros(count, jnp.int32).at[niches].add(safe.astype(jnp.int32))
+    crowd, groups = take(sizes, niches), jnp.where(tied, niches, count)
+
+    def place_in_niche(costs: Array) -> Array:
+        place = invert(order(groups, costs))
+        return place - take(jnp.full(count + 1, count, jnp.int32).at[groups].min(place), groups)
+
+    first_choice = (crowd == 0) & (place_in_niche(distances) == 0)
+    luck = jnp.where(first_choice, -1, random.uniform(point_key, (count,)))
+    return crowd + place_in_niche(luck), take(random.bits(niche_key, (count,)), niches)
+
+
+class NSGA3(Guided, Elitist):
+    """NSGA-III (Deb and Jain, 2014): survival by front, then by the least crowded reference ray."""
+
+    name = "nsga3"
+
+    crossover: Operator = part(SBX(rate=1.0, eta=30.0), Operator)
+
+    def _first_notes(self, population: Population) -> Hyperplane:
+        n_obj = population.F.shape[1]
+        return Hyperplane(population.ideal, jnp.full((n_obj, n_obj), jnp.inf, float))
+
+    def _survive(self, pool: Population, notes: Hyperplane, context: Context) -> Survivors:
+        fronts = front_ranks(pool.F, pool.feasible, needed=self.pop_size)
+        scaled, notes = normalized(pool, fronts == 0, notes)
+        rays, points = unit_rows(self._first_weights(pool.F.shape[1])), columns(scaled)
+        distances, niches = least_over(lambda ray: along_and_across(points, ray)[1], columns(rays))
+        within = jnp.cumsum(jnp.zeros(len(pool) + 1, jnp.int32).at[fronts].add(1))
+        last = jnp.where(within >= self.pop_size, indices(len(within)), len(pool)).min()
+        turns = niching_turns(context.key, niches, distances, fronts < last, fronts == last)
+        population = take(pool, order(pool.violation, fronts, *turns)[: self.pop_size])
+        return Survivors(population, (population.violation,), notes)
+
+    def diagnostics(self, memory: Survivors) -> dict[str, Array]:
+        return {"weights": self._first_weights(memory.population.F.shape[1])}

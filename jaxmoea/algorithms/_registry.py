@@ -1,0 +1,42 @@
+"""Algorithms by name."""
+
+from typing import Any
+
+from jaxmoea.algorithms._dmea import DMEA, IDMEA
+from jaxmoea.algorithms._haea import HAEA, MoHAEA
+from jaxmoea.algorithms._moead._family import MOEAD
+from jaxmoea.algorithms._moead._variants import (
+    MOEADAWA,
+    MOEADDE,
+    ApaLambdaMOEAD,
+    GradMOEAD,
+    PaLambdaMOEAD,
+)
+from jaxmoea.algorithms._myde import ApaEpsilonMyDE, PaEpsilonMyDE
+from jaxmoea.algorithms._nsga2 import NSGA2, NSGA2DE
+from jaxmoea.algorithms._nsga3 import NSGA3
+from jaxmoea.algorithms._rvea import RVEA
+from jaxmoea.algorithms._spea2 import SPEA2
+from jaxmoea.core._algorithm import Algorithm
+from jaxmoea.core._errors import look_up
+
+_CLASSES: tuple[type[Algorithm], ...] = (
+    *(NSGA2, NSGA2DE, NSGA3, SPEA2, RVEA),
+    *(MOEAD, MOEADDE, MOEADAWA, PaLambdaMOEAD, ApaLambdaMOEAD, GradMOEAD),
+    *(PaEpsilonMyDE, ApaEpsilonMyDE, HAEA, MoHAEA, DMEA, IDMEA),
+)
+_BY_NAME = {cls.name: cls for cls in _CLASSES}
+
+
+def names() -> list[str]:
+    """The names that `get` accepts."""
+    return list(_BY_NAME)
+
+
+def get(name: str, **options: Any) -> Algorithm:
+    """An algorithm by name, such as `get("moead", pop_size=105, crossover={"eta": 15})`."""
+    return look_up("algorithm", name, _BY_NAME)(**options)
+
+
+def default_name(n_obj: int) -> str:
+    return HAEA.name if n_obj == 1 else GradMOEAD.name

@@ -1,0 +1,41 @@
+"""SPEA2."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.algorithms._elitist import Elitist, Survivors
+from jaxmoea.core._arrays import columns, take
+from jaxmoea.core._pairs import count_over, reduce_over
+from jaxmoea.core._population import Population
+from jaxmoea.core._sorting import order
+from jaxmoea.core._state import Context
+from jaxmoea.pareto._dominance import beats, contestants
+from jaxmoea.pareto._thinning import kth_distance, thin_by_distance
+
+
+def _raw_fitness(pool: Population) -> Array:
+    """The summed strengths of each point's dominators; strength counts those a point dominates."""
+    members = contestants(pool)
+    strength = count_over(lambda rival: beats(members, rival[0]) & rival[1], (members, pool.valid))
+    pressure = lambda rival: jnp.where(beats(rival[0], members), rival[1], 0)
+    return reduce_over("sum", pressure, (members, strength.astype(jnp.uint32)))
+
+
+class SPEA2(Elitist):
+    """SPEA2 (Zitzler, Laumanns and Thiele, 2001), with its exact truncation.
+
+    The archive holds `pop_size` points, and is the answer.
+    """
+
+    name = "spea2"
+
+    def _survive(self, pool: Population, notes: Any, context: Context) -> Survivors:
+        points, raw = columns(pool.F / context.units(pool)[None]), _raw_fitness(pool)
+        # The density 1 / (distance + 2) is below 1, so it only settles ties of the raw fitness.
+        costs = (raw, -kth_distance(points, pool.valid, math.isqrt(len(pool))))
+        front = pool.valid & (raw == 0)
+        dropped = ~pool.valid | (front & ~thin_by_distance(points, front, self.pop_size))
+        return Survivors(*take((pool, costs), order(dropped, *costs)[: self.pop_size]))

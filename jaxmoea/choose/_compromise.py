@@ -1,0 +1,59 @@
+"""Single compromise points."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxmoea.core._problem_checks import flags
+from jaxmoea.pareto import non_dominated
+from jaxmoea.pareto._inputs import point_set
+
+
+class Candidates:
+    """A set of points scaled so that its front spans the unit cube, with 0 the best."""
+
+    def __init__(self, F: Any, maximize: Any) -> None:
+        points, _ = point_set(F, None)
+        self._signs = np.where(flags("maximize", maximize, points.shape[1], "objective"), -1, 1)
+        self.rows = np.flatnonzero(non_dominated(points * self._signs))
+        if not len(self.rows):
+            raise ValueError("F has no finite point to choose.")
+        front = points[self.rows] * self._signs
+        self._low, ranges = front.min(axis=0), np.ptp(front, axis=0)
+        self._ranges = np.where(ranges > 0, ranges, 1)
+        self.everyone = self.scaled(points)
+        self.front = self.everyone[self.rows]
+
+    def scaled(self, points: np.ndarray) -> np.ndarray:
+        return (points * self._signs - self._low) / self._ranges
+
+
+def knee(F: ArrayLike, *, maximize: Any = False) -> int:
+    """The point that bulges farthest towards the ideal, with each objective scaled to [0, 1].
+
+    That is the least sum of scaled objectives. A concave front has no bulge: its knee is an end.
+    """
+    candidates = Candidates(F, maximize)
+    return int(candidates.rows[candidates.front.sum(axis=1).argmin()])
+
+
+def _pseudo_weights(scaled: np.ndarray) -> np.ndarray:
+    merit = np.maximum(1 - scaled, 0)
+    sums = merit.sum(axis=1, keepdims=True)
+    return np.divide(merit, sums, out=np.full_like(merit, 1 / merit.shape[1]), where=sums != 0)
+
+
+def pseudo_weights(F: ArrayLike, *, maximize: Any = False) -> np.ndarray:
+    """How much each point favours each objective, summing to 1 per row (Deb, 2001)."""
+    return _pseudo_weights(Candidates(F, maximize).everyone)
+
+
+def by_pseudo_weights(F: ArrayLike, weights: ArrayLike, *, maximize: Any = False) -> int:
+    """The point whose pseudo-weights are nearest to `weights`, your importance per objective."""
+    candidates, wanted = Candidates(F, maximize), np.asarray(weights, float)
+    n_obj = candidates.front.shape[1]
+    if wanted.shape != (n_obj,) or not (np.all(wanted >= 0) and 0 < wanted.sum() < np.inf):
+        raise ValueError(f"weights must be {n_obj} non-negative numbers, not all 0: {weights!r}.")
+    gaps = np.linalg.norm(_pseudo_weights(candidates.front) - wanted / wanted.sum(), axis=1)
+    return int(candidates.rows[gaps.argmin()])

@@ -1,0 +1,66 @@
+"""The few points that keep the most hypervolume."""
+
+import heapq
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxmoea.choose._compromise import Candidates
+from jaxmoea.core._errors import whole_number
+from jaxmoea.indicators import hypervolume
+
+
+def best_by_hypervolume(
+    F: ArrayLike, k: int, ref: ArrayLike | None = None, *, maximize: Any = False
+) -> np.ndarray:
+    """The rows of the `k` distinct points with the largest joint hypervolume, or all if fewer.
+
+    The choice is optimal for two objectives. For more it is greedy, which keeps at least 63% of
+    the optimum. `ref` defaults to a tenth of the front's range beyond its worst values.
+    """
+    candidates, k = Candidates(F, maximize), whole_number("k", k)
+    points, first = np.unique(candidates.front, axis=0, return_index=True)
+    n_obj = points.shape[1]
+    if ref is not None and (np.shape(ref) != (n_obj,) or not np.isfinite(ref).all()):
+        raise ValueError(f"ref must list {n_obj} finite values, one per objective, not {ref!r}.")
+    limit = np.full(n_obj, 1.1) if ref is None else candidates.scaled(np.asarray(ref, float))
+    if k < len(points):
+        choose = _optimal_chain if n_obj == 2 else _greedy
+        first = first[choose(np.minimum(points, limit), k, limit)]
+    return np.sort(candidates.rows[first])
+
+
+def _optimal_chain(points: np.ndarray, k: int, ref: np.ndarray) -> list[int]:
+    """Dynamic programming over points in ascending order of the first objective."""
+    widths, heights = ref[0] - points[:, 0], points[:, 1]
+    best, links = widths * (ref[1] - heights), []
+    for _ in range(k - 1):
+        extended, link = np.full(len(points), -np.inf), np.zeros(len(points), int)
+        for last in range(1, len(points)):
+            totals = best[:last] + widths[last] * (heights[:last] - heights[last])
+            link[last] = totals.argmax()
+            extended[last] = totals[link[last]]
+        best = extended
+        links.append(link)
+    chain = [int(best.argmax())]
+    for link in reversed(links):
+        chain.append(int(link[chain[-1]]))
+    return chain
+
+
+def _greedy(points: np.ndarray, k: int, ref: np.ndarray) -> list[int]:
+    """Gains only shrink as points are added, so only the leading candidate is measured again."""
+    boxes = np.prod(ref - points, axis=1)
+    queue = sorted((-volume, index, 0) for index, volume in enumerate(boxes))
+    chosen: list[int] = []
+    held = np.tile(ref, (k, 1))
+    while len(chosen) < k:
+        _, index, measured_at = heapq.heappop(queue)
+        if measured_at == len(chosen):
+            held[len(chosen)] = points[index]
+            chosen.append(index)
+        else:
+            shared = float(hypervolume(np.maximum(held, points[index]), ref))
+            heapq.heappush(queue, (shared - boxes[index], index, len(chosen)))
+    return chosen

@@ -1,0 +1,128 @@
+"""The one place that chooses between a CPU's way of computing something and an accelerator's.
+
+One run on a CPU is fastest as plain loops compiled into a single kernel: the *serial* form. An
+accelerator, or any batch under `vmap`, wants few wide array operations: the *parallel* form.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import jaxprs_in_params
+
+T = TypeVar("T")
+
+# What XLA's single-kernel emitter can compile. Sorts, scatters, matrix products and calls to
+# libraries or to the host are not among them.
+_KERNEL_PRIMITIVES = frozenset(
+    """abs acos add and argmax argmin asin atan atan2 bitcast_convert_type broadcast_in_dim ceil
+    clamp closed_call concatenate cond convert_element_type copy cos cosh cummax cummin cumprod
+    cumsum custom_jvp_call div dynamic_slice dynamic_update_slice empty empty2 eq erf erf_inv exp
+    expm1 floor gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max min mul
+    ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem
+    reshape rev round rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical
+    sign sin sinh slice split sqrt square squeeze stack stop_gradient sub tan tanh tile transpose
+    unstack while xor""".split()  # noqa: SIM905
+)
+# From this size on XLA hands a reduction to a library, which a single kernel cannot call.
+_LIBRARY_REDUCTION_SIZE = 4096
+
+
+class _Traced:
+    """A function of no arguments, traced once, with what it closes over made explicit."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)()
+        self.jaxpr, self.inputs = closed.jaxpr, list(closed.consts)
+        self.tree = jax.tree.structure(shapes)
+
+    def __call__(self, inputs: list[Any]) -> list[Array]:
+        return jax.core.eval_jaxpr(self.jaxpr, inputs)
+
+    def as_one_kernel(self, inputs: list[Any]) -> list[Array]:
+        """Compile as one native function, so a loop pays no dispatch per operation."""
+        if not all(map(_fits_a_kernel, _equations(self.jaxpr))):
+            return self(inputs)
+        outputs = jax.jit(lambda values: self(values))(inputs)
+        # The mark lands on whatever produced a value, so an input passed through must not get it.
+        computed = {id(out) for equation in self.jaxpr.eqns for out in equation.outvars}
+        return [
+            set_xla_metadata(value, xla_cpu_small_call="true", inlineable="false")
+            if id(variable) in computed
+            else value
+            for variable, value in zip(self.jaxpr.outvars, outputs, strict=True)
+        ]
+
+
+def _equations(jaxpr: Any) -> Iterator[Any]:
+    for equation in jaxpr.eqns:
+        yield equation
+        for inner in jaxprs_in_params(equation.params):
+            yield from _equations(inner)
+
+
+def _fits_a_kernel(equation: Any) -> bool:
+    name = equation.primitive.name
+    if name.startswith("reduce_") and equation.invars[0].aval.size >= _LIBRARY_REDUCTION_SIZE:
+        return False
+    return name in _KERNEL_PRIMITIVES
+
+
+def _dispatch(serial: _Traced, parallel: _Traced) -> Any:
+    def on_cpu(inputs: Any) -> list[Array]:
+        return serial.as_one_kernel(inputs[0])
+
+    def elsewhere(inputs: Any) -> list[Array]:
+        return parallel(inputs[-1])
+
+    @custom_vmap
+    def choose(inputs: Any) -> Any:
+        return lax.platform_dependent(inputs, cpu=on_cpu, default=elsewhere)
+
+    @choose.def_vmap
+    def batched(size: int, is_batched: Any, inputs: Any) -> Any:
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(is_batched))
+        outputs = jax.vmap(elsewhere, in_axes=axes, axis_size=size)(inputs)
+        return outputs, [True] * len(outputs)
+
+    inputs = [serial.inputs] if serial is parallel else [serial.inputs, parallel.inputs]
+    return jax.tree.unflatten(serial.tree, choose(inputs))
+
+
+def per_backend(serial: Callable[[], T], parallel: Callable[[], T]) -> T:
+    """`serial()` for one run on a CPU, and `parallel()` anywhere else. Both must agree."""
+    return _dispatch(_Traced(serial), _Traced(parallel))
+
+
+def native(loop: Callable[[], T]) -> T:
+    """`loop()`, compiled as one kernel when it is one run on a CPU."""
+    traced = _Traced(loop)
+    return _dispatch(traced, traced)
+
+
+@custom_vmap
+def _in_any_run(flag: Array) -> Array:
+    return flag
+
+
+@_in_any_run.def_vmap
+def _in_any_batched_run(size: int, is_batched: Any, flags: Array) -> tuple[Array, bool]:
+    return _in_any_run(jnp.any(flags)), False
+
+
+def select(flag: Array, chosen: T, otherwise: T) -> T:
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), chosen, otherwise)
+
+
+def when(flag: Any, update: Callable[[T], T], value: T) -> T:
+    """`update(value)` if `flag`, else `value`.
+
+    Under `vmap` a plain `lax.cond` always pays for both sides. This skips the work unless some
+    run of the batch needs it, and each run keeps the outcome only if it asked for it.
+    """
+    flag = jnp.asarray(flag)
+    return lax.cond(_in_any_run(flag), lambda: select(flag, update(value), value), lambda: value)

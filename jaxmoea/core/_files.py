@@ -1,0 +1,69 @@
+"""Files that are either whole or absent, and that NumPy alone can open."""
+
+import contextlib
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+PARTIAL_SUFFIX = ".partial"
+
+
+class StoreError(ValueError):
+    """Stored results or a saved state cannot be used as asked. Nothing has been changed."""
+
+
+@contextlib.contextmanager
+def atomic(path: Path, mode: str = "wb") -> Iterator[IO[Any]]:
+    """Write beside `path`, and take its place only once everything is on the disk."""
+    partial = path.with_name(path.name + PARTIAL_SUFFIX)
+    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
+    try:
+        with partial.open(mode, **text) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, data: Any) -> None:
+    with atomic(path, "w") as file:
+        file.write(json.dumps(data, indent=2, ensure_ascii=False) + "\n")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic(path) as file:
+        np.savez(file, **arrays)
+
+
+def read_arrays(path: Path, remedy: str) -> dict[str, np.ndarray]:
+    """Every array of an `.npz` file; its checksums reveal damage."""
+    try:
+        with path.open("rb") as file:
+            with zipfile.ZipFile(file) as archive:
+                if archive.testzip() is not None:
+                    raise ValueError("a checksum does not match")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as arrays:
+                return dict(arrays)
+    except (FileNotFoundError, PermissionError):
+        raise
+    except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise StoreError(f"{path} is damaged ({error}). {remedy}") from error
+
+
+def check_format(path: Path, found: Any, newest: int) -> None:
+    if not isinstance(found, int) or found < 1:
+        raise StoreError(f"{path} is damaged: it states no format version.")
+    if found > newest:
+        raise StoreError(
+            f"{path} is in format {found}, newer than the format {newest} that this jaxmoea "
+            "reads. Upgrade jaxmoea."
+        )

@@ -1,0 +1,157 @@
+"""Settings objects: pytrees whose fields are checked when users build or change them."""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import numpy as np
+
+from jaxmoea.core._errors import known_name, real_number, suggestion, true_or_false, whole_number
+from jaxmoea.core._struct import Struct
+
+Check = Callable[[str, Any], Any]
+
+
+def option(default: Any, check: Check, *, static: bool) -> Any:
+    """Declare a setting; `check(name, value)` returns the value to store."""
+    return dataclasses.field(default=default, metadata={"static": static, "check": check})
+
+
+def number(default: float, low: float = 0.0, high: float = math.inf) -> Any:
+    """A traced setting: changing it never recompiles."""
+    return option(default, partial(real_number, low=low, high=high), static=False)
+
+
+def probability(default: float) -> Any:
+    return number(default, high=1.0)
+
+
+def size(default: int | None, low: int = 1, *, optional: bool = False) -> Any:
+    def check(name: str, value: Any) -> int | None:
+        unset = value is None and (optional or default is None)
+        return None if unset else whole_number(name, value, low)
+
+    return option(default, check, static=True)
+
+
+def choice(default: str, *others: str) -> Any:
+    names = (default, *others)
+    return option(default, lambda name, value: known_name(name, value, names), static=True)
+
+
+def flag(default: bool) -> Any:
+    return option(default, true_or_false, static=True)
+
+
+def part(default: Any, kind: type) -> Any:
+    """A setting that is itself a settings object, such as an operator."""
+
+    def check(name: str, value: Any) -> Any:
+        if not isinstance(value, kind):
+            raise TypeError(
+                f"{name} must be a {kind.__name__} such as {default!r}, or a table of its "
+                f"options, not {value!r}."
+            )
+        return value
+
+    return option(default, check, static=False)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Options(Struct):
+    """Base of algorithms and their parts.
+
+    An option of a part is reached by a dictionary (`crossover={"eta": 15}`), by a dotted name
+    (`"crossover.eta"`), or by its own name when only one part has it.
+    """
+
+    _dataclass_settings: ClassVar[dict[str, bool]] = {"init": False}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        parameters = [
+            inspect.Parameter(
+                field.name, inspect.Parameter.KEYWORD_ONLY if i else kind, default=field.default
+            )
+            for i, field in enumerate(dataclasses.fields(cls))
+        ]
+        cls.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+
+    def __init__(self, *first: Any, **options: Any) -> None:
+        fields = dataclasses.fields(self)
+        # Only the first option has a position, so that later releases may add options anywhere.
+        if len(first) > min(1, len(fields)) or (first and fields[0].name in options):
+            raise TypeError(f"Give the options of {type(self).__name__} by name, once each.")
+        vars(self).update({field.name: field.default for field in fields})
+        self._assign({fields[0].name: first[0], **options} if first else options)
+
+    def replace(self, **options: Any) -> Self:
+        """A checked copy with some options changed."""
+        copy = self._with()
+        copy._assign(options)
+        return copy
+
+    def _assign(self, options: Mapping[str, Any]) -> None:
+        fields = self.__dataclass_fields__
+        # Whole parts go first, so that an option of a part applies to the new part.
+        for given in sorted(options, key=lambda name: name not in fields):
+            name, _, inner = self._path(given).partition(".")
+            value = {inner: options[given]} if inner else options[given]
+            current = getattr(self, name)
+            if isinstance(current, Options) and isinstance(value, Mapping):
+                value = current.replace(**value)
+            check = fields[name].metadata.get("check")
+            vars(self)[name] = check(name, value) if check else value
+        self._check_together()
+
+    def _check_together(self) -> None:
+        """Refuse options that are fine alone but not in combination."""
+
+    def _paths(self) -> Iterator[str]:
+        for name, value in vars(self).items():
+            yield name
+            if isinstance(value, Options):
+                yield from (f"{name}.{inner}" for inner in value._paths())
+
+    def _path(self, name: str) -> str:
+        paths = list(self._paths())
+        if name in paths:
+            return name
+        matches = [path for path in paths if path.endswith(f".{name}")]
+        if len(matches) == 1:
+            return matches[0]
+        owner = type(self).__name__
+        if matches:
+            raise TypeError(f"{name!r} is ambiguous in {owner}: write {' or '.join(matches)}.")
+        raise TypeError(f"{owner} has no option {name!r}. {suggestion(name, paths)}")
+
+
+def describe(value: Any) -> Any:
+    """Settings as plain JSON data."""
+    if isinstance(value, Options):
+        fields = {name: describe(item) for name, item in vars(value).items()}
+        return {"type": type(value).__name__, **fields}
+    if isinstance(value, tuple | list):
+        return [describe(item) for item in value]
+    if hasattr(value, "shape"):
+        return np.asarray(value).tolist()
+    return value if isinstance(value, str | int | float | None) else repr(value)
+
+
+def differences(stored: Any, current: Any, path: str = "") -> list[str]:
+    """How two descriptions differ. Options that only `current` knows came with a later release."""
+    if isinstance(stored, dict) and isinstance(current, dict):
+        prefix = f"{path}." if path else ""
+        return [
+            line
+            for key, value in stored.items()
+            for line in differences(value, current.get(key), prefix + key)
+        ]
+    if isinstance(stored, list) and isinstance(current, list) and len(stored) == len(current):
+        pairs = enumerate(zip(stored, current, strict=True))
+        return [line for i, pair in pairs for line in differences(*pair, f"{path}[{i}]")]
+    return [] if stored == current else [f"{path} was {stored!r:.60} and is now {current!r:.60}"]

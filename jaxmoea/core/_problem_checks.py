@@ -1,0 +1,102 @@
+"""Checks on what users pass to `Problem`, made before anything compiles."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core._arrays import float_type
+from jaxmoea.core._errors import is_traced
+
+
+def flags(name: str, value: Any, count: int, each: str) -> tuple[bool, ...]:
+    """One flag for all, or one each, as one each."""
+    array = np.asarray(value)
+    if array.dtype != bool:
+        raise TypeError(f"{name} must be True, False, or one of them per {each}, not {value!r}.")
+    if array.shape not in ((), (count,)):
+        raise ValueError(f"{name} has {array.size} flags but there are {count} {each}s.")
+    return tuple(np.broadcast_to(array, count).tolist())
+
+
+def bound_vectors(lower: Any, upper: Any) -> tuple[Any, Any]:
+    """Two vectors of one length; a single number stands for every variable."""
+    xp: Any = jnp if is_traced((lower, upper)) else np
+    try:
+        low, high = xp.asarray(lower, float), xp.asarray(upper, float)
+    except (TypeError, ValueError):
+        raise TypeError(f"lower and upper must be numbers, not {lower!r} and {upper!r}.") from None
+    if max(low.ndim, high.ndim) != 1 or not (low.size and high.size):
+        raise ValueError(
+            f"lower and upper must list one bound per variable, such as [0, 0] and [1, 1]; "
+            f"their shapes are {low.shape} and {high.shape}."
+        )
+    if low.ndim == high.ndim and len(low) != len(high):
+        raise ValueError(
+            f"lower has {len(low)} values but upper has {len(high)}: give them the same length."
+        )
+    return tuple(xp.broadcast_arrays(low, high))
+
+
+def checked_bounds(lower: Any, upper: Any, integer: tuple[bool, ...]) -> tuple[Any, Any]:
+    """Bounds rounded inwards to the working precision, so that no point ever leaves the box."""
+    if is_traced((lower, upper)):
+        return lower, upper
+    kind, whole = float_type(), np.array(integer)
+    limits = np.finfo(kind)
+    hint = " or set jax_enable_x64" if kind == np.float32 else ""
+
+    def refuse(faulty: np.ndarray, fault: str) -> None:
+        for j in np.flatnonzero(faulty)[:1]:
+            raise ValueError(
+                f"Variable {j} has lower={lower[j]:.12g} and upper={upper[j]:.12g}: {fault}."
+            )
+
+    refuse(~(np.isfinite(lower) & np.isfinite(upper)), "bounds must be finite")
+    refuse(lower > upper, "the bounds are crossed; lower must not exceed upper")
+    reach = np.maximum(abs(lower), abs(upper))
+    refuse(reach > limits.max / 4, f"too large for {kind}; rescale the variable{hint}")
+    refuse(
+        whole & (np.maximum(reach, upper - lower) > 2.0 ** (limits.nmant + 1)),
+        f"{kind} cannot hold every integer in that range; narrow it{hint}",
+    )
+    refuse(whole & (np.ceil(lower) > np.floor(upper)), "no integer lies between them")
+    low, high = lower.astype(kind), upper.astype(kind)
+    fixed = lower == upper
+    low = np.where((low < lower) & ~fixed, np.nextafter(low, kind.type(np.inf)), low)
+    high = np.where((high > upper) & ~fixed, np.nextafter(high, kind.type(-np.inf)), high)
+    refuse((low >= high) & ~fixed, f"{kind} has no values between them; shift the variable{hint}")
+    low, high = np.where(whole, np.ceil(lower), low), np.where(whole, np.floor(upper), high)
+    return low.astype(float), high.astype(float)
+
+
+def output_length(name: str, function: Callable[..., Any], n_var: int, params: Any) -> int:
+    """How many values a JAX function of one point returns, found without running it."""
+    if not callable(function):
+        raise TypeError(f"{name} must be a function of one point, not {function!r}.")
+    arguments = () if params is None else (params,)
+    point = jax.ShapeDtypeStruct((n_var,), float_type())
+    try:
+        output = jax.eval_shape(lambda *args: jnp.asarray(function(*args)), point, *arguments)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise TypeError(
+            f"{name} is not a JAX function: it applies NumPy, math, float() or an `if` to a "
+            f"traced value ({type(error).__name__}). Write it with jax.numpy and jnp.where, or "
+            "wrap it unchanged with Problem.from_numpy."
+        ) from error
+    except (TypeError, ValueError) as error:
+        call = "(x)" if params is None else "(x, params)"
+        raise TypeError(
+            f"{name}{call} must return numbers for x of shape ({n_var},), but: "
+            f"{str(error).splitlines()[0]} If it is plain Python, use Problem.from_numpy."
+        ) from error
+    if output.ndim > 1 or output.size == 0 or jnp.issubdtype(output.dtype, jnp.complexfloating):
+        raise ValueError(
+            f"{name} must return a vector of real numbers for one point, but returned "
+            f"{output.dtype} of shape {output.shape}. Use jnp.stack or jnp.array([f1, f2])."
+        )
+    if output.dtype == bool and name != "objectives":
+        raise TypeError(f"{name} must return numbers that are <= 0 where feasible, not booleans.")
+    return output.size

@@ -1,0 +1,74 @@
+"""Stable sorting by several keys, none of which may be NaN."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import Columns, indices
+from jaxmoea.core._backend import per_backend
+
+# Up to here a CPU compares all pairs with SIMD faster than XLA sorts.
+_COUNTING_LIMIT = 2048
+
+
+def precedes(a: Columns, b: Columns) -> Array:
+    """Whether `a` comes strictly before `b`, the first key deciding first."""
+    before = a[-1] < b[-1]
+    for x, y in zip(a[-2::-1], b[-2::-1], strict=True):
+        before = (x < y) | ((x == y) & before)
+    return before
+
+
+def invert(permutation: Array) -> Array:
+    slots = jnp.zeros_like(permutation).at[permutation]
+    return slots.set(
+        indices(len(permutation)),
+        unique_indices=True,
+        mode="promise_in_bounds",
+        wrap_negative_indices=False,
+    )
+
+
+def _order_by_counting(keys: Columns) -> Array:
+    count = len(keys[0])
+    zeros = jnp.zeros(count, jnp.int32)
+    places, _ = lax.scan(lambda seen, item: (seen + precedes(item, keys), None), zeros, keys)
+    # A loop rather than a scatter, which a single kernel cannot hold.
+    put = lambda result, item: (lax.dynamic_update_index_in_dim(result, *item, 0), None)
+    return lax.scan(put, zeros, (indices(count), places))[0]
+
+
+@jax.jit
+def order(*keys: Array) -> Array:
+    """The permutation that sorts by the first key, then the next; ties keep their order."""
+    count = len(keys[0])
+    plain = [key.astype(jnp.int32) if key.dtype == bool else key for key in keys]
+    columns = (*map(lax.stop_gradient, plain), indices(count))
+    by_sorting = lambda: lax.sort(columns, num_keys=len(columns), is_stable=False)[-1]
+    if count > _COUNTING_LIMIT:
+        return by_sorting()
+    return per_backend(lambda: _order_by_counting(columns), by_sorting)
+
+
+def permutation(key: Array, count: int) -> Array:
+    return order(random.bits(key, (count,)))
+
+
+def flagged_first(flags: Array) -> Array:
+    """The rows whose flag is set, in order, and then the others."""
+
+    def by_walking() -> Array:
+        def put(carry: tuple[Array, Array], item: tuple[Array, Array]) -> tuple[tuple, None]:
+            (result, flagged), (index, flag) = carry, item
+            place = jnp.where(flag, flagged, first_other + index - flagged)
+            return (lax.dynamic_update_index_in_dim(result, index, place, 0), flagged + flag), None
+
+        return lax.scan(put, (rows, jnp.int32(0)), (rows, flags))[0][0]
+
+    def by_sums() -> Array:
+        flagged = jnp.cumsum(flags, dtype=jnp.int32) - flags
+        return invert(jnp.where(flags, flagged, first_other + rows - flagged))
+
+    rows, first_other = indices(len(flags)), flags.sum(dtype=jnp.int32)
+    return per_backend(by_walking, by_sums)

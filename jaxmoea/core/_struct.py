@@ -1,0 +1,71 @@
+"""Frozen dataclasses that are pytrees."""
+
+import dataclasses
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import jax
+
+
+def static(default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that shapes the compiled program instead of being traced."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Struct:
+    """Base class that makes each subclass a frozen dataclass and a pytree."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _dataclass_settings: ClassVar[dict[str, bool]] = {}
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, **cls._dataclass_settings)(cls)
+        _register(cls)
+
+    def _with(self, **changes: Any) -> Self:
+        """A copy with some fields changed, unchecked."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        return copy
+
+
+def _register(cls: type[Struct]) -> None:
+    fields = dataclasses.fields(cls)
+    fixed = tuple(field.name for field in fields if field.metadata.get("static"))
+    traced = tuple(field.name for field in fields if field.name not in fixed)
+    keys = tuple(map(jax.tree_util.GetAttrKey, traced))
+
+    def flatten(node: Struct) -> tuple[list[Any], tuple[Any, ...]]:
+        values = vars(node)
+        return [values[name] for name in traced], tuple(values[name] for name in fixed)
+
+    def flatten_with_keys(node: Struct) -> tuple[list[Any], tuple[Any, ...]]:
+        children, statics = flatten(node)
+        return list(zip(keys, children, strict=True)), statics
+
+    def unflatten(statics: Any, children: Any) -> Struct:
+        # JAX rebuilds nodes around tracers and placeholders, which no constructor should check.
+        node = object.__new__(cls)
+        vars(node).update(zip(fixed + traced, (*statics, *children), strict=True))
+        return node
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+
+class ByIdentity:
+    """Holds any callable in a static field, hashable or not."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+
+    def __call__(self, *args: Any) -> Any:
+        return self.function(*args)
+
+    def __hash__(self) -> int:
+        return id(self.function)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ByIdentity) and other.function is self.function
+
+    def __repr__(self) -> str:
+        return getattr(self.function, "__qualname__", type(self.function).__qualname__)

@@ -1,0 +1,1 @@
+"""Running algorithms. Private: its public names are exported by `jaxmoea` itself."""

@@ -1,0 +1,100 @@
+"""The devices at hand, and what fits in their memory."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import psutil
+
+from jaxmoea.core._arrays import float_type
+from jaxmoea.engine._cells import Cell
+
+_USABLE_SHARE = 0.8
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def host_memory() -> int:
+    free = psutil.virtual_memory().available
+    limit = _CONTAINER_LIMIT.read_text().strip() if _CONTAINER_LIMIT.exists() else ""
+    return min(free, int(limit)) if limit.isdigit() else free
+
+
+def local_slots() -> list[Any]:
+    """A device for each worker thread: one per accelerator, or one per CPU core."""
+    chosen = jax.config.jax_default_device
+    devices = [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
+    if devices[0].platform != "cpu" or len(devices) > 1:
+        return devices
+    affinity = getattr(os, "sched_getaffinity", None)
+    return devices * (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Machine:
+    """Where runs go: how many tiles at once, and the bytes that each may use."""
+
+    platform: str
+    kind: str
+    slots: int
+    slot_bytes: int
+
+    @staticmethod
+    def of(slots: Sequence[Any]) -> "Machine":
+        device = slots[0]
+        memory = (device.memory_stats() or {}).get("bytes_limit") or host_memory()
+        return Machine(device.platform, device.device_kind, len(slots), int(memory * _USABLE_SHARE))
+
+    def __str__(self) -> str:
+        return f"cpu, {self.slots} cores" if self.platform == "cpu" else f"{self.slots} × {self.kind}"
+
+    def tile(self, cell: Cell, runs: int, wanted: int | None) -> int:
+        """Runs per compiled call. One run fills a CPU core's cache; an accelerator wants them all."""
+        if cell.problem._host is not None:
+            return 1
+        if wanted or self.platform == "cpu":
+            return wanted or 1
+        share, fitting = math.ceil(runs / self.slots), max(self.slot_bytes // run_bytes(cell), 1)
+        return math.ceil(share / math.ceil(share / fitting))
+
+    def check_fits(self, cell: Cell, tile: int, runs: int) -> None:
+        # CPU cores draw on one memory.
+        at_once = tile * (min(self.slots, runs) if self.platform == "cpu" else 1)
+        if run_bytes(cell) * at_once > self.slot_bytes:
+            raise ValueError(
+                f"{cell.key[1]} with pop_size={cell.algorithm.pop_size:,} and n_var="
+                f"{cell.problem.n_var:,} needs about {readable(run_bytes(cell) * at_once)} of "
+                f"memory for {at_once} run(s) at once, but {readable(self.slot_bytes)} is free. "
+                "Reduce pop_size, n_var, history or tile."
+            )
+
+
+def result_bytes(cell: Cell) -> int:
+    size, n_var, n_obj = cell.algorithm.pop_size, cell.problem.n_var, cell.problem.n_obj
+    records = cell.history._records(cell.generations) if cell.history else 0
+    records = min(records, cell.planned // size) if cell.limit > cell.planned else records
+    return float_type().itemsize * size * (n_var + (2 * n_obj + 2) * (1 + records)) + 2048
+
+
+def run_bytes(cell: Cell) -> int:
+    values = cell.algorithm._working_values(cell.problem.n_var, cell.problem.n_obj)
+    return values * float_type().itemsize + result_bytes(cell)
+
+
+def check_results_fit(cells: Sequence[Cell], runs_each: int) -> None:
+    # Results are gathered run by run and then stacked, so they briefly exist twice.
+    needed, free = 2 * runs_each * sum(map(result_bytes, cells)), host_memory()
+    if needed > free * _USABLE_SHARE:
+        raise ValueError(
+            f"The results of {runs_each * len(cells):,} run(s) need about {readable(needed)} of "
+            f"memory, but {readable(free)} is free. Reduce seeds, pop_size or history, or run a "
+            "study, which keeps results on disk."
+        )
+
+
+def readable(size: float) -> str:
+    power = min(int(math.log10(max(size, 1)) // 3), 4)
+    return f"{size / 1000**power:,.1f} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"

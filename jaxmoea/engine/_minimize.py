@@ -1,0 +1,125 @@
+"""Many seeds of one algorithm on one problem."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from jax.typing import ArrayLike
+
+from jaxmoea.algorithms._registry import default_name, get
+from jaxmoea.core._algorithm import Algorithm
+from jaxmoea.core._errors import real_number, whole_number
+from jaxmoea.core._problem import Problem
+from jaxmoea.engine._batch import Record
+from jaxmoea.engine._cells import Cell, Key, checked_seeds
+from jaxmoea.engine._history import History, as_history
+from jaxmoea.engine._machine import check_results_fit
+from jaxmoea.engine._progress import progress_bar
+from jaxmoea.engine._result import Result, result_of, stacked, warn_of_troubles
+from jaxmoea.engine._run import checked_algorithm
+from jaxmoea.engine._schedule import Execution, LocalWorkers, Task, grouped
+from jaxmoea.engine._stopping import Stopping
+from jaxmoea.problems import get as get_problem
+from jaxmoea.problems._stack import Stack
+
+_NO_LIMIT = 2**31 - 1
+
+
+def run_in_memory(
+    cells: Sequence[Cell], seeds: Sequence[int], stopping: Stopping, tile: Any, progress: bool
+) -> tuple[dict[Key, Result], Execution]:
+    """The finished runs of each cell. `stopping.seconds` is for the whole call."""
+    workers, tile = LocalWorkers(), None if tile is None else whole_number("tile", tile)
+    machine = workers.machine
+    check_results_fit(cells, len(seeds))
+    groups = grouped(cells, seeds, machine, tile)
+    tiles = sum(math.ceil(len(group.cells) * len(seeds) / group.tile) for group in groups)
+    turns = tiles if cells[0].problem._host else math.ceil(tiles / machine.slots)
+    stopping = dataclasses.replace(stopping, seconds=stopping.seconds / turns)
+    records: dict[Key, dict[int, Record]] = {cell.key: {} for cell in cells}
+
+    def keep(task: Task, final: bool) -> None:
+        for (cell, seed), record in zip(task.batch.jobs, task.cursor.finished, strict=False):
+            records[cell.key][seed] = record
+
+    batches = (batch for group in groups for batch in group.batches(machine.slots))
+    tasks = (Task(dataclasses.replace(batch, stopping=stopping)) for batch in batches)
+    with progress_bar(len(cells) * len(seeds), progress) as advance:
+        execution = Execution(keep, advance)
+        execution.run(tasks, workers)
+    results = {
+        key: result_of(stacked([runs[seed] for seed in seeds if seed in runs]), str(machine))
+        for key, runs in records.items()
+        if runs
+    }
+    if execution.interrupted:
+        if not results:
+            raise KeyboardInterrupt
+        kept = sum(map(len, results.values()))
+        warnings.warn(f"Interrupted: keeping {kept} finished runs.", RuntimeWarning, stacklevel=3)
+    return results, execution
+
+
+def minimize(
+    problem: Problem | str,
+    algorithm: Algorithm | str | None = None,
+    *,
+    evaluations: int | None = None,
+    generations: int | None = None,
+    seeds: int | Sequence[int] = 1,
+    start: ArrayLike | None = None,
+    history: History | int | None = None,
+    seconds: float | None = None,
+    stall: int | None = None,
+    stall_tolerance: float = 1e-4,
+    tile: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run an algorithm on a problem once per seed, on every core or accelerator.
+
+    A run ends at the first limit it meets. With no limit given, that is 250 generations.
+    Ctrl-C returns the runs that have finished, if there are any.
+
+    Args:
+        problem: A `Problem`, or the name of a test problem.
+        algorithm: An algorithm or its name; by default "grad-moead", or "haea" for one objective.
+        evaluations: The budget of each run. It is met exactly.
+        generations: The budget in generations instead, the initial population included.
+        seeds: How many seeds, counting from 0, or a list of them.
+        start: Up to `pop_size` points for the initial population; the rest are random.
+        history: What to record along the way.
+        seconds: Wall time for the whole call, compilation aside, shared equally among the runs.
+        stall: End a run when its front has not advanced for this many generations.
+        stall_tolerance: The advance that counts, as a share of the front's range.
+        tile: Runs per compiled call, under `vmap`. By default 1 on a CPU, and on an accelerator
+            as many as fit.
+        progress: Whether to show a progress bar.
+    """
+    problem = get_problem(problem) if isinstance(problem, str) else problem
+    if isinstance(problem, Stack):
+        raise TypeError("minimize takes one problem: give a stack to sweep, or vmap run over it.")
+    algorithm = default_name(getattr(problem, "n_obj", 2)) if algorithm is None else algorithm
+    algorithm = get(algorithm) if isinstance(algorithm, str) else checked_algorithm(algorithm)
+    algorithm._check(problem)
+    stopping = Stopping(
+        math.inf if seconds is None else real_number("seconds", seconds, 1e-6),
+        None if stall is None else whole_number("stall", stall),
+        real_number("stall_tolerance", stall_tolerance, 0),
+    )
+    planned = algorithm._budget(evaluations, generations)
+    open_ended = evaluations is None and generations is None and (seconds or stall)
+    points = None if start is None else problem.space._checked_start(start, algorithm.pop_size)
+    key, limit = (problem.name, algorithm._label), _NO_LIMIT if open_ended else planned
+    cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
+    results, execution = run_in_memory([cell], checked_seeds(seeds), stopping, tile, progress)
+    if execution.errors:
+        raise execution.errors[key]
+    warn_of_troubles(results[key])
+    return dataclasses.replace(
+        results[key],
+        interrupted=execution.interrupted,
+        seconds=execution.seconds - execution.compile_seconds,
+        compile_seconds=execution.compile_seconds,
+    )

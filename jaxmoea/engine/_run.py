@@ -1,0 +1,225 @@
+"""One run as a pure function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxmoea.core import _random as random
+from jaxmoea.core._algorithm import Algorithm, new_state
+from jaxmoea.core._arrays import row, where_rows
+from jaxmoea.core._errors import is_traced, whole_number
+from jaxmoea.core._problem import Problem
+from jaxmoea.core._state import State
+from jaxmoea.core._struct import Struct
+from jaxmoea.engine._history import History, as_history
+from jaxmoea.engine._scoring import Scoring, true_scoring
+from jaxmoea.pareto._ranking import first_front
+
+
+class Run(Struct):
+    """The outcome of one run: a pytree of fixed shape.
+
+    Attributes:
+        X: `(pop_size, n_var)` the answer set.
+        F: `(pop_size, n_obj)` its objectives, in your own signs.
+        violation: `(pop_size,)` total constraint violations.
+        mask: `(pop_size,)` which rows are valid, feasible and non-dominated.
+        evaluations: How many points were evaluated.
+        failures: How many of them gave NaN or an infinite value.
+        diagnostics: The algorithm's own arrays, such as `weights` or `rates`.
+        history: Arrays with one row per record, if asked for.
+        state: What `resume` continues from.
+    """
+
+    X: Array
+    F: Array
+    violation: Array
+    mask: Array
+    evaluations: Array
+    failures: Array
+    diagnostics: dict[str, Array]
+    history: dict[str, Array] | None
+    state: State | None
+
+    def front(self) -> tuple[np.ndarray, np.ndarray]:
+        """`X` and `F` of the masked rows as NumPy arrays, each point of the front once."""
+        return distinct_rows(self.X, self.F, self.mask)
+
+    def _record(self) -> dict[str, Array]:
+        return {"evaluations": self.evaluations, "F": self.F, "mask": self.mask, **self.diagnostics}
+
+
+def distinct_rows(X: Any, F: Any, mask: Any) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.asarray(mask)
+    front, first = np.unique(np.asarray(F)[rows], axis=0, return_index=True)
+    return np.asarray(X)[rows][first], front
+
+
+def summary(algorithm: Algorithm, state: State) -> Run:
+    answer = algorithm.answer(state._memory)
+    mask = first_front(answer.F, answer.feasible)
+    # Empty slots repeat the best row, so even unmasked use never meets an invented point.
+    filled = where_rows(answer.valid, answer, row(answer, answer.violation.argmin()))
+    F = state._space._flip(jnp.where(filled.valid[:, None], filled.F, jnp.inf))
+    diagnostics = algorithm.diagnostics(state._memory)
+    counts = (state.evaluations, state.failures)
+    return Run(filled.X, F, filled.violation, mask, *counts, diagnostics, None, None)
+
+
+_summary = jax.jit(summary)
+
+
+def outcome(algorithm: Algorithm, state: State) -> Run:
+    """The current answer of an ask/tell loop."""
+    if not isinstance(state, State) or state._memory is None:
+        raise ValueError("There is no answer until the initial population has been told.")
+    return _summary(algorithm, state)._with(state=state)
+
+
+def first_generation(problem: Problem, algorithm: Algorithm, key: Array, budget: Any, start: Any) -> State:
+    state = new_state(algorithm, problem.space, key, budget, start)
+    return algorithm._generation(state, problem._assess)
+
+
+def advanced(problem: Problem, algorithm: Algorithm, state: State, generations: Any) -> State:
+    """The one loop: a `scan` when `generations` is static, and else the same body under `while`."""
+    step = lambda _, state: algorithm._generation(state, problem._assess)
+    return lax.fori_loop(0, generations, step, state)
+
+
+def _recorded(
+    problem: Problem,
+    algorithm: Algorithm,
+    state: State,
+    strides: tuple[int, ...],
+    history: History | None,
+    scoring: Scoring | None,
+) -> Run:
+    def stride(state: State, generations: Array) -> tuple[State, dict[str, Array]]:
+        assert history is not None
+        state = advanced(problem, algorithm, state, generations)
+        now = summary(algorithm, state)
+        scores = {} if scoring is None else scoring.main_scores(now.F, now.mask)
+        return state, history._kept({**now._record(), **scores})
+
+    if history is None:
+        state, records = advanced(problem, algorithm, state, sum(strides)), None
+    else:
+        state, records = lax.scan(stride, state, jnp.array(strides, jnp.int32))
+    return summary(algorithm, state)._with(history=records, state=state)
+
+
+def _strides(generations: int, history: History | None, done: int) -> tuple[int, ...]:
+    """The generations between records, the first `done` generations being already behind."""
+    every = generations if history is None else history.every
+    return tuple(np.diff([*range(every, generations, every), generations], prepend=done).tolist())
+
+
+@jax.jit(static_argnames="strides")
+def _run(problem: Problem, algorithm: Algorithm, key: Array, budget: Array, start: Any, **rest: Any) -> Run:
+    state = first_generation(problem, algorithm, key, budget, start)
+    return _recorded(problem, algorithm, state, **rest)
+
+
+@jax.jit(static_argnames="strides")
+def _resume(problem: Problem, algorithm: Algorithm, state: State, extra: Array, **rest: Any) -> Run:
+    return _recorded(problem, algorithm, state._with(_limit=state.evaluations + extra), **rest)
+
+
+def _with_own_errors(problem: Problem, compute: Callable[[], Run]) -> Run:
+    """Raise what a Python model raised, rather than JAX's report of a failed callback."""
+    host = problem._host
+    if host is None:
+        return compute()
+    host.last_error = None
+    try:
+        result = compute()
+        return result if is_traced(result) else jax.block_until_ready(result)
+    except Exception:
+        if host.last_error is None:
+            raise
+        raise host.last_error from None
+
+
+def _recording(problem: Problem, generations: int, history: Any, done: int) -> dict[str, Any]:
+    history = as_history(history)
+    scoring = None if history is None else true_scoring(problem)
+    return {"strides": _strides(generations, history, done), "history": history, "scoring": scoring}
+
+
+def checked_algorithm(algorithm: Any) -> Algorithm:
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(
+            f"algorithm must be an instance such as NSGA2() or algorithms.get('nsga2'), "
+            f"not {algorithm!r}."
+        )
+    return algorithm
+
+
+def run(
+    problem: Problem,
+    algorithm: Algorithm,
+    key: Array,
+    generations: int | None = None,
+    *,
+    evaluations: int | None = None,
+    start: ArrayLike | None = None,
+    history: History | int | None = None,
+) -> Run:
+    """One run, as a pure function that you can put under `jit` and `vmap`.
+
+    Args:
+        problem: What to optimize.
+        algorithm: How.
+        key: A JAX random key.
+        generations: The budget in generations, the initial population included; 250 by default.
+        evaluations: The budget in evaluations instead. It is met exactly.
+        start: Up to `pop_size` points for the initial population; the rest are random.
+        history: What to record along the way.
+    """
+    checked_algorithm(algorithm)._check(problem)
+    budget, words = algorithm._budget(evaluations, generations), random.as_key(key)
+    points = None if start is None else problem.space._checked_start(start, algorithm.pop_size)
+    recording = _recording(problem, -(-budget // algorithm.pop_size), history, done=1)
+    compute = lambda: _run(problem, algorithm, words, np.int32(budget), points, **recording)
+    return _with_own_errors(problem, compute)
+
+
+def resume(
+    problem: Problem,
+    algorithm: Algorithm,
+    state: State,
+    generations: int,
+    *,
+    history: History | int | None = None,
+) -> Run:
+    """Continue from the `state` of a `Run`, or of an ask/tell loop, for more generations.
+
+    The algorithm keeps the pace of the budget that the run began with. To do a long run in
+    parts, begin with `algorithm.init(problem, key, evaluations=total)` and resume from that.
+    """
+    checked_algorithm(algorithm)._check(problem)
+    generations = whole_number("generations", generations)
+    if not isinstance(state, State) or state._asked is not None:
+        raise ValueError("resume needs a state from init, tell or a Run, with no points pending.")
+    if not is_traced(state) and state.evaluations % algorithm.pop_size:
+        raise ValueError("resume needs a state between generations, not in the middle of one.")
+    done = int(state._memory is None)
+    recording = _recording(problem, generations, history, done)
+
+    def compute() -> Run:
+        begun = _begin(problem, algorithm, state) if done else state
+        extra = np.int32((generations - done) * algorithm.pop_size)
+        return _resume(problem, algorithm, begun, extra, **recording)
+
+    return _with_own_errors(problem, compute)
+
+
+@jax.jit
+def _begin(problem: Problem, algorithm: Algorithm, state: State) -> State:
+    return algorithm._generation(state, problem._assess)

@@ -1,0 +1,83 @@
+"""An ask/tell state in a file that NumPy alone can open."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmoea.core._algorithm import Algorithm, new_state
+from jaxmoea.core._arrays import float_type
+from jaxmoea.core._files import StoreError, check_format, read_arrays, write_arrays
+from jaxmoea.core._options import describe, differences
+from jaxmoea.core._space import Space
+from jaxmoea.core._state import State
+from jaxmoea.engine._run import checked_algorithm
+
+_FORMAT = 1
+_REMEDY = "Restore it from a copy."
+
+
+def named_arrays(tree: Any) -> dict[str, np.ndarray]:
+    leaves = jax.tree.leaves_with_path(tree)
+    return {jax.tree_util.keystr(path): np.asarray(leaf) for path, leaf in leaves}
+
+
+def filled_like(template: Any, arrays: dict[str, np.ndarray], source: Any) -> Any:
+    """The template's structure holding the arrays that `named_arrays` gave."""
+
+    def stored(path: Any, wanted: Any) -> np.ndarray:
+        name = jax.tree_util.keystr(path)
+        found = arrays.get(name)
+        if found is None or (found.shape, found.dtype) != (wanted.shape, wanted.dtype):
+            raise StoreError(f"{source} does not fit this algorithm: {name} is missing or differs.")
+        return found
+
+    return jax.tree.map_with_path(stored, template)
+
+
+def save_state(path: str | os.PathLike[str], algorithm: Algorithm, state: State) -> None:
+    """Write a state, from before or after `ask`, to an `.npz` file. The write is atomic."""
+    if not isinstance(state, State) or np.ndim(state.evaluations):
+        raise TypeError("state must be the state of one run, from init, ask or tell.")
+    space = state._space
+    header = {
+        "format": _FORMAT,
+        "algorithm": describe(checked_algorithm(algorithm)),
+        "precision": space.lower.dtype.name,
+        "n_var": space.n_var,
+        "space": [space.integer, space.maximize, space.constrained, space.standard],
+        "started": state._memory is not None,
+        "asked": state._asked is not None,
+    }
+    write_arrays(Path(path), {"header": json.dumps(header), **named_arrays(state)})
+
+
+def _template(algorithm: Algorithm, header: dict[str, Any]) -> State:
+    integer, maximize, *flags = header["space"]
+    bound = jnp.zeros(header["n_var"])
+    space = Space(bound, bound, tuple(integer), tuple(maximize), *flags)
+    state = new_state(algorithm, space, jnp.zeros(2, jnp.uint32), algorithm.pop_size, None)
+    if header["started"]:
+        evaluate = lambda X, _: space._admit(X, jnp.zeros((len(X), space.n_obj)), jnp.zeros(len(X)))
+        state = algorithm._generation(state, evaluate)
+    return algorithm._ask(state) if header["asked"] else state
+
+
+def load_state(path: str | os.PathLike[str], algorithm: Algorithm) -> State:
+    """Read a state that `save_state` wrote for the same algorithm and settings."""
+    path = Path(path)
+    arrays = read_arrays(path, _REMEDY)
+    if "header" not in arrays:
+        raise StoreError(f"{path} is not a state written by save_state.")
+    header = json.loads(str(arrays["header"]))
+    check_format(path, header.get("format"), _FORMAT)
+    for change in differences(header["algorithm"], describe(checked_algorithm(algorithm)))[:1]:
+        raise StoreError(f"{path} was saved with other settings: {change}.")
+    if header["precision"] != float_type().name:
+        raise StoreError(f"{path} was saved in {header['precision']}: set jax_enable_x64 to match.")
+    template = jax.eval_shape(lambda: _template(algorithm, header))
+    return jax.tree.map(jnp.asarray, filled_like(template, arrays, path))

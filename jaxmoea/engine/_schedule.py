@@ -1,0 +1,179 @@
+"""Cutting cells into batches, and keeping every worker busy with them."""
+
+import dataclasses
+import itertools
+import math
+import queue
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any, Protocol
+
+import jax
+import numpy as np
+
+from jaxmoea.core._arrays import float_type
+from jaxmoea.engine._batch import Batch, Cursor, work
+from jaxmoea.engine._cells import Cell, Key
+from jaxmoea.engine._machine import Machine, local_slots, result_bytes
+
+SLICE_SECONDS = 0.5
+_MOST_RUNS_PER_BATCH = 64
+_MOST_BYTES_PER_BATCH = 2**26
+
+
+def _varying_leaves(cells: Sequence[Cell]) -> tuple[bool, ...]:
+    columns = zip(*(jax.tree.leaves(cell.inputs) for cell in cells), strict=True)
+    return tuple(any(not np.array_equal(first, other) for other in rest) for first, *rest in columns)
+
+
+@dataclasses.dataclass(frozen=True)
+class Group:
+    """Cells whose runs share a compiled program and may share a tile."""
+
+    cells: list[Cell]
+    seeds: Sequence[int]
+    tile: int
+
+    def batches(self, slots: int) -> Iterator[Batch]:
+        together = [self.cells] if self.tile > 1 else [[cell] for cell in self.cells]
+        # Several batches per worker even out the finish; small ones bound what a crash costs.
+        fair = math.ceil(len(self.seeds) * len(self.cells) / (8 * slots))
+        bounded = min(fair, _MOST_RUNS_PER_BATCH, _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0]))
+        size, x64 = max(bounded // self.tile, 1) * self.tile, float_type() == np.float64
+        for cells in together:
+            jobs, varying = ((c, seed) for c in cells for seed in self.seeds), _varying_leaves(cells)
+            while chunk := list(itertools.islice(jobs, size)):
+                yield Batch(chunk, self.tile, varying, x64=x64)
+
+
+def grouped(cells: Sequence[Cell], seeds: Sequence[int], machine: Machine, tile: int | None) -> list[Group]:
+    """The groups of some cells, each checked to fit in memory."""
+    by_program: dict[Any, list[Cell]] = {}
+    for cell in cells:
+        by_program.setdefault((cell.signature, cell.limit), []).append(cell)
+    groups = []
+    for members in by_program.values():
+        runs = len(members) * len(seeds)
+        groups.append(Group(members, seeds, machine.tile(members[0], runs, tile)))
+        machine.check_fits(members[0], groups[-1].tile, runs)
+    return groups
+
+
+class Workers(Protocol):
+    machine: Machine
+
+    def submit(self, batch: Batch, cursor: Cursor) -> "Future[Cursor]": ...
+
+    def close(self) -> None: ...
+
+
+class LocalWorkers:
+    """A thread per core or accelerator; compiled programs release the interpreter's lock."""
+
+    def __init__(self) -> None:
+        slots = local_slots()
+        self.machine, self._first = Machine.of(slots), slots[0]
+        self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for device in slots:
+            self._free.put(device)
+        self._threads = ThreadPoolExecutor(len(slots), "jaxmoea")
+
+    def _work(self, batch: Batch, cursor: Cursor) -> Cursor:
+        device = self._free.get()
+        try:
+            return work(batch, cursor, SLICE_SECONDS, device)
+        finally:
+            self._free.put(device)
+
+    def submit(self, batch: Batch, cursor: Cursor) -> "Future[Cursor]":
+        if batch.jobs[0][0].problem._host is None:
+            return self._threads.submit(self._work, batch, cursor)
+        # A Python model may not be safe to call from several threads, so it stays on this one.
+        done: Future[Cursor] = Future()
+        try:
+            done.set_result(work(batch, cursor, SLICE_SECONDS, self._first))
+        except Exception as error:
+            done.set_exception(error)
+        return done
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+
+
+@dataclasses.dataclass(eq=False)
+class Task:
+    batch: Batch
+    cursor: Cursor = dataclasses.field(default_factory=Cursor)
+    counted: float = 0.0
+    saved_at: float = dataclasses.field(default_factory=time.monotonic)
+
+    @property
+    def complete(self) -> bool:
+        return len(self.cursor.finished) == len(self.batch.jobs)
+
+    @property
+    def keys(self) -> set[Key]:
+        return {cell.key for cell, _ in self.batch.jobs}
+
+
+@dataclasses.dataclass
+class Execution:
+    """Runs tasks to their end, and notes what became of them."""
+
+    # Called after every slice; with `final` set, the task gets no further slice.
+    keep: Callable[[Task, bool], None]
+    advance: Callable[[float], None]
+    errors: dict[Key, Exception] = dataclasses.field(default_factory=dict)
+    interrupted: bool = False
+    seconds: float = 0.0
+    compile_seconds: float = 0.0
+
+    def run(self, tasks: Iterator[Task], workers: Workers) -> None:
+        began, active = time.perf_counter(), dict[Task, Any]()
+        try:
+            self._drive(tasks, workers, active)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            workers.close()
+        for task in list(active):
+            self._retire(task, active)
+        self.seconds = time.perf_counter() - began
+
+    def _drive(self, tasks: Iterator[Task], workers: Workers, active: dict[Task, Any]) -> None:
+        wanted = (task for task in tasks if not task.keys <= self.errors.keys())
+        while True:
+            for task in itertools.islice(wanted, workers.machine.slots + 1 - len(active)):
+                active[task] = None
+            if not active:
+                return
+            for task in [task for task, future in active.items() if future is None]:
+                active[task] = workers.submit(task.batch, task.cursor)
+                if active[task].done():
+                    break
+            done, _ = wait(filter(None, active.values()), return_when=FIRST_COMPLETED)
+            for task in [task for task, future in active.items() if future in done]:
+                self._settle(task, active)
+
+    def _settle(self, task: Task, active: dict[Task, Any]) -> None:
+        future, active[task] = active[task], None
+        try:
+            task.cursor = future.result()
+        except Exception as error:
+            for key in task.keys:
+                self.errors.setdefault(key, error)
+            self._retire(task, active)
+            return
+        progress = task.cursor.runs_done(task.batch)
+        self.advance(progress - task.counted)
+        task.counted = progress
+        if task.complete:
+            self._retire(task, active)
+        else:
+            self.keep(task, False)
+
+    def _retire(self, task: Task, active: dict[Task, Any]) -> None:
+        self.keep(task, True)
+        del active[task]
+        self.compile_seconds = max(self.compile_seconds, task.cursor.compile_seconds)

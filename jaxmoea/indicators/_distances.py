@@ -1,0 +1,112 @@
+"""Indicators that measure a set against a reference front. An empty set scores infinity."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import Columns, columns, nonzero, squared_distance, take, total
+from jaxmoea.core._pairs import least_over
+from jaxmoea.pareto._inputs import point_set, usable
+
+Gap = Callable[[Columns, Columns], Array]
+Indicator = Callable[[Array, Array, Array, Array], Array]
+
+
+def against_front(indicator: Indicator, F: Any, front: Any, mask: Any) -> Array:
+    """Check the inputs, and call `indicator(F, mask, front, front_mask)` on the usable rows."""
+    targets, _ = point_set(front, None, "front")
+    if not len(targets):
+        raise ValueError("front is empty: give at least one reference point.")
+    points, present = point_set(F, mask, n_obj=targets.shape[1])
+    if not len(points):
+        return jnp.array(np.inf)
+    return _on_usable(indicator, points, present, targets)
+
+
+@jax.jit(static_argnums=0)
+def _on_usable(indicator: Indicator, F: Array, mask: Array, front: Array) -> Array:
+    F, mask = usable(F, mask)
+    value = indicator(F, mask, *usable(front, jnp.ones(len(front), bool)))
+    return jnp.where(mask.any(), value, jnp.inf)
+
+
+def least_gaps(gap: Gap, sources: Array, mask: Array, targets: Array) -> Array:
+    """For each target, the least `gap(source, target)` over the masked sources."""
+    fixed = columns(lax.stop_gradient(targets))
+    term = lambda item: jnp.where(item[1], gap(item[0], fixed), jnp.inf)
+    _, nearest = least_over(term, (columns(lax.stop_gradient(sources)), mask))
+    # Computed again outside the search, where it can be differentiated.
+    return gap(columns(take(sources, nearest)), columns(targets))
+
+
+def root(squares: Array) -> Array:
+    """A square root whose slope at 0 is 0 rather than infinite."""
+    return jnp.where(squares > 0, jnp.sqrt(nonzero(squares)), 0)
+
+
+def _squared_excess(point: Columns, target: Columns) -> Array:
+    return total(jnp.maximum(a - b, 0) ** 2 for a, b in zip(point, target, strict=True))
+
+
+def _worst_excess(point: Columns, target: Columns) -> Array:
+    return functools.reduce(jnp.maximum, (a - b for a, b in zip(point, target, strict=True)))
+
+
+def _igd(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    return root(least_gaps(squared_distance, F, mask, front)).mean(where=wanted)
+
+
+def _igd_jmetal(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    return root(least_gaps(squared_distance, F, mask, front).sum(where=wanted)) / wanted.sum()
+
+
+def _gd(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    return _igd(front, wanted, F, mask)
+
+
+def _gd_jmetal(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    return _igd_jmetal(front, wanted, F, mask)
+
+
+def _igd_plus(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    return root(least_gaps(_squared_excess, F, mask, front)).mean(where=wanted)
+
+
+def _epsilon(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    return least_gaps(_worst_excess, F, mask, front).max(where=wanted, initial=-jnp.inf)
+
+
+def igd(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """Inverted generational distance: the mean distance from each front point to the set."""
+    return against_front(_igd, F, front, mask)
+
+
+def gd(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """Generational distance: the mean distance from each point of the set to the front."""
+    return against_front(_gd, F, front, mask)
+
+
+def igd_jmetal(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """jMetal's IGD, `sqrt(sum(d ** 2)) / len(front)`, which shrinks as the front gets denser."""
+    return against_front(_igd_jmetal, F, front, mask)
+
+
+def gd_jmetal(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """jMetal's GD: `sqrt(sum(d ** 2))` divided by the size of the set."""
+    return against_front(_gd_jmetal, F, front, mask)
+
+
+def igd_plus(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """IGD+ (Ishibuchi et al., 2015): IGD over only the objectives in which a point is worse."""
+    return against_front(_igd_plus, F, front, mask)
+
+
+def additive_epsilon(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """The least amount to subtract from every objective for the set to cover the front."""
+    return against_front(_epsilon, F, front, mask)

@@ -1,0 +1,66 @@
+"""A differentiable hypervolume estimate for any number of objectives."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import columns, nonzero, take, unit_rows
+from jaxmoea.core._errors import whole_number
+from jaxmoea.core._pairs import least_over
+from jaxmoea.indicators._hypervolume import inside_box, minimized
+
+
+class Estimate(NamedTuple):
+    """An estimate and its standard error."""
+
+    value: Array
+    error: Array
+
+
+def estimate_hypervolume(
+    F: ArrayLike,
+    ref: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    samples: int = 8192,
+    key: Array | None = None,
+    maximize: Any = False,
+) -> Estimate:
+    """An unbiased estimate of the hypervolume, whose gradient estimates the true gradient.
+
+    Random rays leave the reference point, and the volume is the mean m-th power of their length
+    inside the dominated region (the polar form of Deng and Zhang, 2019). The cost is
+    O(samples · N · m). Without a `key`, every call uses the same rays.
+    """
+    points, reference, present = minimized(F, ref, mask, maximize)
+    samples = whole_number("samples", samples, 2)
+    if not len(points):
+        return Estimate(jnp.zeros(()), jnp.zeros(()))
+    words = random.seed_key(0) if key is None else random.as_key(key)
+    return _estimate(points, reference, present, words, samples)
+
+
+@jax.jit(static_argnames="samples")
+def _estimate(F: Array, ref: Array, mask: Array, key: Array, samples: int) -> Estimate:
+    n_obj = F.shape[1]
+    sides = ref[None] - inside_box(F, ref, mask)
+    # Rays are spread over the points' own box, so objectives of any size get their share.
+    box = lax.stop_gradient(nonzero(sides.max(axis=0)))
+    sides = sides / box[None]
+    inverse = 1 / unit_rows(jnp.abs(random.normal(random.stream(key), (samples, n_obj))))
+
+    def shortfall(side: Array) -> Array:
+        reach = [length * slope for length, slope in zip(side, columns(inverse), strict=True)]
+        return -jnp.stack(reach).min(axis=0)
+
+    _, farthest = least_over(shortfall, lax.stop_gradient(sides))
+    lengths = (take(sides, farthest) * inverse).min(axis=1)
+    orthant = math.pi ** (n_obj / 2) / math.gamma(n_obj / 2 + 1) / 2**n_obj
+    volumes = orthant * box.prod() * lengths**n_obj
+    error = lax.stop_gradient(volumes).std(ddof=1) / math.sqrt(samples)
+    return Estimate(volumes.mean(), error)

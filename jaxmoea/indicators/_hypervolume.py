@@ -1,0 +1,146 @@
+"""Exact hypervolume, with exact gradients."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import columns, indices, nonzero, row, take
+from jaxmoea.core._errors import is_traced
+from jaxmoea.core._problem_checks import flags
+from jaxmoea.core._sorting import invert, order
+from jaxmoea.indicators._uncovered import uncovered
+from jaxmoea.pareto._inputs import as_floats, point_set
+
+_MOST_WORK = 2e11
+
+
+def exact_work(count: int, n_obj: int) -> int:
+    """Roughly how many elementary steps the exact hypervolume takes."""
+    return count * sum(math.comb(count + depth, depth) for depth in range(n_obj - 1))
+
+
+def _refuse_if_endless(count: int, n_obj: int, work: int) -> None:
+    if n_obj > 4 and work > _MOST_WORK:
+        raise ValueError(
+            f"An exact result for {count} points in {n_obj} objectives needs about {work:.0e} "
+            "steps. Use fewer points, or estimate_hypervolume, which states its error."
+        )
+
+
+def minimized(F: Any, ref: Any, mask: Any, maximize: Any) -> tuple[Any, Any, Any]:
+    """Checked points, reference and mask, with maximized objectives negated."""
+    reference = as_floats(ref)
+    if reference.ndim != 1 or not reference.size:
+        raise ValueError(f"ref must list one value per objective, such as [1, 1], not {ref!r}.")
+    if not is_traced(reference) and not np.isfinite(reference).all():
+        raise ValueError(f"ref must be finite, not {ref!r}.")
+    given = as_floats(F)
+    if given.ndim == 2 and given.shape[1] != len(reference):
+        raise ValueError(f"ref has {len(reference)} values but F has {given.shape[1]} objectives.")
+    points, present = point_set(given, mask, n_obj=len(reference))
+    signs = np.where(flags("maximize", maximize, len(reference), "objective"), -1.0, 1.0)
+    if (signs > 0).all():
+        return points, reference, present
+    return points * signs[None], reference * signs, present
+
+
+def inside_box(F: Array, ref: Array, mask: Array) -> Array:
+    """`F` with every row that encloses no volume moved onto the reference."""
+    counts = mask & (jnp.isfinite(F) & (ref[None] > F)).all(axis=1)
+    return jnp.where(counts[:, None], F, ref[None])
+
+
+def _faces(points: Array, ref: Array, axis: int) -> Array:
+    """The area each point exposes across `axis`: minus the volume's slope along that axis."""
+    others, limits = list(columns(points)), list(ref)
+    heights, _ = others.pop(axis), limits.pop(axis)
+    # The further keys put a point after any that dominates it.
+    upwards = order(heights, *others)
+    if not others:
+        return (indices(len(points)) == upwards[0]).astype(points.dtype) * (heights < ref[axis])
+    place = invert(upwards)
+    if len(others) > 1:
+        return uncovered(others, limits, lambda index: row(place, index) < place)
+    widths = take(others[0], upwards)
+    narrowest_before = jnp.append(limits[0], lax.cummin(widths)[:-1])
+    return take(jnp.where(widths < narrowest_before, narrowest_before - widths, 0), place)
+
+
+@jax.custom_jvp
+def _volume(points: Array, ref: Array) -> Array:
+    return jnp.sum(_faces(points, ref, 0) * (ref[0] - points[:, 0]))
+
+
+@_volume.defjvp
+def _volume_slope(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple:
+    (points, ref), (points_change, ref_change) = primals, tangents
+    faces = jnp.stack([_faces(points, ref, axis) for axis in range(len(ref))], axis=1)
+    volume = jnp.sum(faces[:, 0] * (ref[0] - points[:, 0]))
+    return volume, jnp.sum(faces * (ref_change[None] - points_change))
+
+
+@jax.jit
+def _hypervolume(F: Array, ref: Array, mask: Array) -> Array:
+    return _volume(inside_box(F, ref, mask), ref)
+
+
+def hypervolume(
+    F: ArrayLike, ref: ArrayLike, mask: ArrayLike | None = None, *, maximize: Any = False
+) -> Array:
+    """The exact volume that the points dominate, up to the reference point.
+
+    Points that do not strictly dominate `ref` add nothing. The gradient is exact too: it is 0 for
+    dominated and masked rows, and of equal points the first takes it all. The cost is
+    O(N log N) for two objectives and O(N^(m-1)) for m > 2; work that would take minutes is
+    refused rather than estimated.
+
+    Args:
+        F: `(points, n_obj)` objectives.
+        ref: `(n_obj,)` reference point, in the same signs as `F`.
+        mask: Which rows count.
+        maximize: One flag, or one per objective.
+    """
+    points, reference, present = minimized(F, ref, mask, maximize)
+    _refuse_if_endless(*points.shape, exact_work(*points.shape))
+    return _hypervolume(points, reference, present) if len(points) else jnp.zeros(())
+
+
+@jax.jit
+def _contributions(F: Array, ref: Array, mask: Array) -> Array:
+    points, rows = columns(inside_box(F, ref, mask)), indices(len(F))
+    return uncovered(points, list(ref), lambda index: rows != index)
+
+
+def hypervolume_contributions(
+    F: ArrayLike, ref: ArrayLike, mask: ArrayLike | None = None, *, maximize: Any = False
+) -> Array:
+    """For each point, the hypervolume lost if it alone is removed; 0 for a repeated point.
+
+    Takes two or more objectives, at a cost of O(N^m). Use `hypervolume` for gradients.
+    """
+    points, reference, present = minimized(F, ref, mask, maximize)
+    count, n_obj = points.shape
+    if n_obj < 2:
+        raise ValueError("Hypervolume contributions need at least two objectives.")
+    _refuse_if_endless(count, n_obj, exact_work(count, n_obj + 1))
+    return _contributions(points, reference, present) if count else jnp.zeros(0)
+
+
+def relative_hypervolume(fronts: Sequence[ArrayLike]) -> Array:
+    """Each front's hypervolume as a share of the largest (Nguyen, Bui and Abbass, 2013).
+
+    The reference point is the worst value of each objective over all the fronts.
+    """
+    sets = [jnp.asarray(point_set(front, None, "each front")[0], float) for front in fronts]
+    if not sets or len({front.shape[1] for front in sets}) > 1:
+        raise ValueError("fronts must hold one or more point sets with the same objectives.")
+    pooled = jnp.concatenate(sets)
+    ref = jnp.where(jnp.isfinite(pooled).all(axis=1, keepdims=True), pooled, -jnp.inf).max(axis=0)
+    volumes = jnp.stack([hypervolume(front, ref) for front in sets])
+    return volumes / nonzero(volumes.max())

@@ -1,0 +1,50 @@
+"""How evenly a set covers a front, as jMetal defines it: 0 is best, and a single point scores 1."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import Columns, columns, indices, nonzero, squared_distance, take
+from jaxmoea.core._sorting import order
+from jaxmoea.indicators._distances import against_front, least_gaps, root
+from jaxmoea.pareto._dominance import masked_columns
+
+
+def _unevenness(ends: Array, gaps: Array, counted: Array) -> Array:
+    length = gaps.sum(where=counted)
+    deviation = jnp.abs(gaps - length / nonzero(counted.sum())).sum(where=counted)
+    return jnp.where(length > 0, (ends + deviation) / nonzero(ends + length), 1)
+
+
+def _spread(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    def in_order(points: Array, present: Array) -> tuple[Array, Array]:
+        chain = take(points, order(*masked_columns(points, present)))
+        return chain, jnp.stack([chain[0], chain[present.sum() - 1]])
+
+    (chain, ends), (_, true_ends) = in_order(F, mask), in_order(front, wanted)
+    distance = lambda a, b: root(squared_distance(columns(a), columns(b)))
+    gaps = distance(chain[1:], chain[:-1])
+    return _unevenness(distance(ends, true_ends).sum(), gaps, indices(len(gaps)) < mask.sum() - 1)
+
+
+def _squared_distance_if_apart(a: Columns, b: Columns) -> Array:
+    squares = squared_distance(a, b)
+    return jnp.where(squares > 0, squares, jnp.inf)
+
+
+def _generalized_spread(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
+    extremes = take(front, jnp.where(wanted[:, None], front, -jnp.inf).argmax(axis=0))
+    ends = root(least_gaps(squared_distance, F, mask, extremes)).sum()
+    squares = least_gaps(_squared_distance_if_apart, F, mask, F)
+    alone = ((take(F, mask.argmax())[None] == F).all(axis=1) | ~mask).all()
+    return _unevenness(ends, root(jnp.where(mask & ~alone, squares, 0)), mask)
+
+
+def spread(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """Deb's Spread, from the gaps between points in sorted order. Meant for two objectives."""
+    return against_front(_spread, F, front, mask)
+
+
+def generalized_spread(F: ArrayLike, front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """Spread for any number of objectives, from each point's nearest distinct neighbour."""
+    return against_front(_generalized_spread, F, front, mask)

@@ -1,0 +1,76 @@
+"""The part of each point's box that certain other points leave uncovered.
+
+A point's box runs from the point to the reference. All boxes are measured at once, in slabs along
+one coordinate after another. Every term is positive, so nothing cancels in float32.
+"""
+
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.core._arrays import Columns, greater, indices, lesser, row, take
+from jaxmoea.core._backend import native
+from jaxmoea.core._pairs import sweep_rows
+from jaxmoea.core._sorting import invert, order
+
+# The volume so far, the current slab's cross-section, and the height where that slab begins.
+Slabs = tuple[Array, Array, Array]
+
+
+class _Boxes:
+    def __init__(self, points: Columns, ref: Columns, covers: Callable[[Array], Array]) -> None:
+        self.points, self.ref, self.covers = points, ref, covers
+        self.count = len(points[0])
+        self.orders = {axis: order(points[axis]) for axis in range(1, len(points))}
+        self.places = {axis: invert(self.orders[axis]) for axis in range(2, len(points))}
+
+    def _empty(self, axis: int) -> Slabs:
+        whole = math.prod(self.ref[j] - self.points[j] for j in range(axis))
+        return jnp.zeros_like(self.points[0]), jnp.asarray(whole), jnp.full_like(self.ref[0], -jnp.inf)
+
+    def _up_to(self, axis: int, slabs: Slabs, top: Array) -> Array:
+        volume, section, bottom = slabs
+        return volume + section * greater(top - greater(bottom, self.points[axis]), 0)
+
+    def _past(self, axis: int, slabs: Slabs, index: Array, active: Array | None) -> Slabs:
+        """Close the slab below point `index`, and open the one that it also covers."""
+        top = row(self.points[axis], index)
+        if axis == 1:
+            exposed = greater(row(self.points[0], index) - self.points[0], 0)
+            section = jnp.where(self.covers(index), lesser(slabs[1], exposed), slabs[1])
+        else:
+            assert active is not None
+            below = self.places[axis] <= row(self.places[axis], index)
+            section = self.volumes(axis - 1, active & below)
+        return self._up_to(axis, slabs, top), section, top
+
+    def areas(self) -> Array:
+        step = lambda slabs, index: self._past(1, slabs, index, None)
+        return self._up_to(1, sweep_rows(step, self._empty(1), self.orders[1]), self.ref[1])
+
+    def volumes(self, axis: int, active: Array) -> Array:
+        """Volumes over coordinates 0 to `axis`, when only the active points cover anything."""
+        waiting, places = take(active, self.orders[axis]), indices(self.count)
+        after = lambda place: jnp.where(waiting & (places > place), places, self.count).min()
+
+        def step(carry: tuple[Array, Slabs]) -> tuple[Array, Slabs]:
+            place, slabs = carry
+            return after(place), self._past(axis, slabs, row(self.orders[axis], place), active)
+
+        start = (after(-1), self._empty(axis))
+        _, slabs = lax.while_loop(lambda carry: carry[0] < self.count, step, start)
+        return self._up_to(axis, slabs, self.ref[axis])
+
+
+def uncovered(points: Columns, ref: Columns, covers: Callable[[Array], Array]) -> Array:
+    """Each box's uncovered volume, where `covers(k)` flags the boxes that point `k` may cover.
+
+    Takes two or more coordinates, none beyond `ref`, in about `C(N, d - 1)` steps of width `N`.
+    """
+    boxes = _Boxes(points, ref, covers)
+    if len(points) == 2:
+        return boxes.areas()
+    inside = points[0] < ref[0]
+    return native(lambda: boxes.volumes(len(points) - 1, inside))

@@ -1,0 +1,24 @@
+"""Variation and selection.
+
+An operator is called as `operator(key, parents, problem.space)`. `parents` holds `arity` arrays of
+shape `(count, n_var)`, and the result is a tuple of children of that shape.
+"""
+
+from jaxmoea.operators._base import Custom, Operator
+from jaxmoea.operators._crossover import SBX, DifferentialEvolution, UniformCrossover
+from jaxmoea.operators._mutation import Mutation, PolynomialMutation, ShrinkMutation, UniformMutation
+from jaxmoea.operators._selection import roulette, tournament
+
+__all__ = [
+    "SBX",
+    "Custom",
+    "DifferentialEvolution",
+    "Mutation",
+    "Operator",
+    "PolynomialMutation",
+    "ShrinkMutation",
+    "UniformCrossover",
+    "UniformMutation",
+    "roulette",
+    "tournament",
+]

@@ -1,0 +1,95 @@
+"""Operators that combine several parents."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import greater, indices, lesser, nonzero, power
+from jaxmoea.core._options import number, part, probability
+from jaxmoea.core._space import Space
+from jaxmoea.operators._base import Children, Operator
+from jaxmoea.operators._mutation import Mutation, UniformMutation
+
+
+class SBX(Operator):
+    """Simulated binary crossover with Deb's bound-aware spread: two parents, two children.
+
+    Each variable is crossed with probability 1/2, and its two results swap with probability 1/2.
+
+    Args:
+        rate: The probability that a pair is crossed rather than copied.
+        eta: The distribution index: larger values keep children nearer their parents.
+    """
+
+    arity, children = 2, 2
+
+    rate: float = probability(0.9)
+    eta: float = number(20.0)
+
+    def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
+        (a, b), (pair_key, gene_key) = parents, random.split(key)
+        words = random.bits(gene_key, a.shape)
+        u, swapped = random.to_uniform(words), (words & 1) == 1
+        crossed = (random.uniform(pair_key, (len(a), 1)) < self.rate) & ((words & 2) == 2)
+        lower, upper = space._box(a)
+        low, high = lesser(a, b), greater(a, b)
+        gap = high - low
+
+        def child(own: Array, above: Array) -> Array:
+            room = greater(jnp.where(above, upper - high, low - lower), 0)
+            scaled = u * (2 - power(gap / nonzero(gap + 2 * room), self.eta + 1))
+            beta = power(jnp.where(scaled <= 1, scaled, 1 / (2 - scaled)), 1 / (self.eta + 1))
+            beyond = 0.5 * (beta - 1) * gap
+            return jnp.where(crossed, jnp.where(above, high + beyond, low - beyond), own)
+
+        return child(a, swapped), child(b, ~swapped)
+
+
+def binomial(key: Array, rate: float, mutant: Array, target: Array) -> Array:
+    """Each variable from `mutant` with probability `rate`, and one of them for certain."""
+    (count, n_var), (gate_key, forced_key) = target.shape, random.split(key)
+    forced = random.integers(forced_key, (count, 1), n_var) == indices(n_var)[None]
+    return jnp.where((random.uniform(gate_key, target.shape) < rate) | forced, mutant, target)
+
+
+class DifferentialEvolution(Operator):
+    """DE/rand/1/bin: parents `(x, a, b)` give one child, `x + scale * (a - b)` crossed with `x`.
+
+    Args:
+        rate: The crossover rate, CR.
+        scale: The scale factor, F.
+    """
+
+    arity = 3
+
+    rate: float = probability(1.0)
+    scale: float = number(0.5)
+
+    def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
+        return (self._trial(key, parents[0], parents),)
+
+    def _trial(self, key: Array, target: Array, parents: Sequence[Array]) -> Array:
+        base, a, b = parents
+        return binomial(key, self.rate, base + self.scale * (a - b), target)
+
+
+class UniformCrossover(Operator):
+    """Swaps each variable with probability 1/2, then mutates both children: MoHAEA's "U&U".
+
+    Args:
+        mutation: What is applied after the swap.
+    """
+
+    arity, children = 2, 2
+
+    mutation: Mutation = part(UniformMutation(), Mutation)
+
+    def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
+        (a, b), (swap_key, first_key, second_key) = parents, random.split(key, 3)
+        swapped = (random.bits(swap_key, a.shape) & 1) == 1
+        return (
+            *self.mutation.vary(first_key, [jnp.where(swapped, b, a)], space),
+            *self.mutation.vary(second_key, [jnp.where(swapped, a, b)], space),
+        )

@@ -1,0 +1,40 @@
+"""Random choices of parents and operators."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.core import _random as random
+from jaxmoea.core._arrays import columns, take, total
+from jaxmoea.core._errors import whole_number
+from jaxmoea.core._sorting import precedes
+
+
+def tournament(key: Array, costs: Array | Sequence[Array], count: int, size: int = 2) -> Array:
+    """The winners of `count` tournaments, each among `size` rows drawn with replacement.
+
+    The lowest cost wins. `costs` is one array, or a tuple in which later arrays settle ties.
+    """
+    keys = [jnp.asarray(cost) for cost in (costs if isinstance(costs, tuple) else (costs,))]
+    shape = (whole_number("size", size), whole_number("count", count))
+    return best_of(random.integers(random.as_key(key), shape, len(keys[0])), keys)
+
+
+def best_of(entrants: Array, costs: Sequence[Array]) -> Array:
+    """The winner of each column of `(size, count)` rows; a tie goes to the first entrant."""
+    winners, *rivals = entrants
+    for rival in rivals:
+        winners = jnp.where(precedes(take(costs, rival), take(costs, winners)), rival, winners)
+    return winners
+
+
+def roulette(key: Array, rates: Array) -> Array:
+    """For each row of `rates`, one column drawn in proportion to its rate."""
+    shares = columns(jnp.asarray(rates, float))
+    spin = random.uniform(random.as_key(key), shares[0].shape) * total(shares)
+    chosen, edge = jnp.zeros(spin.shape, jnp.int32), jnp.zeros_like(spin)
+    for share in shares[:-1]:
+        edge += share
+        chosen += spin >= edge
+    return chosen

@@ -1,0 +1,33 @@
+"""Crowding distance (Deb et al., 2002)."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.core._arrays import columns, nonzero, take, total
+from jaxmoea.core._sorting import invert, order
+
+
+def _gaps_along(values: Array, fronts: Array) -> Array:
+    by_value = order(fronts, values)
+    values, fronts = take((values, fronts), by_value)
+    new_front = fronts[1:] != fronts[:-1]
+    first, last = jnp.append(True, new_front), jnp.append(new_front, True)
+
+    def value_where(flags: Array) -> Array:
+        """For each row, the value at the flagged row of its front."""
+        spare = len(values) + 1
+        table = jnp.zeros(spare + 1, values.dtype).at[jnp.where(flags, fronts, spare)]
+        return take(table.set(values, mode="promise_in_bounds"), fronts)
+
+    extent = value_where(last) - value_where(first)
+    gaps = (jnp.roll(values, -1) - jnp.roll(values, 1)) / nonzero(extent)
+    gaps = jnp.where(extent > 0, jnp.where(first | last, jnp.inf, gaps), 0)
+    return take(jnp.where(first & last, jnp.inf, gaps), invert(by_value))
+
+
+@jax.jit
+def crowding_within(F: Array, fronts: Array) -> Array:
+    """Each row's crowding distance within its own front; 0 for rows of front `len(F)`."""
+    distance = total(_gaps_along(values, fronts) for values in columns(F))
+    return jnp.where(fronts < len(F), distance, 0)

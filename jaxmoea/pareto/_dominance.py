@@ -1,0 +1,46 @@
+"""Who dominates whom."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmoea.core._arrays import Columns, columns, every, some
+from jaxmoea.core._pairs import count_over
+from jaxmoea.core._population import Population, feasibility_first
+
+
+def covers(a: Columns, b: Columns) -> Array:
+    """Whether `a` is nowhere worse than `b`."""
+    return every(x <= y for x, y in zip(a, b, strict=True))
+
+
+def dominates(a: Columns, b: Columns) -> Array:
+    return covers(a, b) & some(x < y for x, y in zip(a, b, strict=True))
+
+
+def contestants(population: Population) -> tuple[Array, ...]:
+    """A population in the form that `beats` compares."""
+    return (population.violation, *columns(population.F))
+
+
+def beats(a: Columns, b: Columns) -> Array:
+    """Dominance with feasibility first, between `contestants`."""
+    return feasibility_first(dominates(a[1:], b[1:]), a[0], b[0])
+
+
+def dominator_count(population: Population, rivals: Population) -> Array:
+    """How many of `rivals` beat each member of `population`."""
+    members = contestants(population)
+    return count_over(lambda rival: beats(rival, members), contestants(rivals))
+
+
+def masked_columns(F: Array, mask: Array) -> tuple[Array, ...]:
+    """The columns of `F`, with the rows left out made worse than any other."""
+    return tuple(jnp.where(mask, column, jnp.inf) for column in columns(F))
+
+
+@jax.jit
+def undominated(F: Array, mask: Array) -> Array:
+    """The masked rows that no other masked row dominates, by comparing all pairs."""
+    points = masked_columns(F, mask)
+    return mask & (count_over(lambda rival: dominates(rival, points), points) == 0)

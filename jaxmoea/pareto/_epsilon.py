@@ -1,0 +1,111 @@
+"""ε-dominance: at most one point per box of a grid (Laumanns et al., 2002)."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import columns, every, indices, nonzero, squared_distance, take
+from jaxmoea.core._errors import real_number, whole_number
+from jaxmoea.core._pairs import count_over
+from jaxmoea.core._sorting import precedes
+from jaxmoea.core._struct import Struct
+from jaxmoea.pareto._dominance import covers, masked_columns
+from jaxmoea.pareto._inputs import point_set, usable
+
+
+class EpsilonGrid(Struct):
+    """Boxes over objective space. Beyond the edges, boxes repeat the outermost width.
+
+    Attributes:
+        edges: `(boxes + 1, n_obj)` ascending box edges along each objective.
+    """
+
+    edges: Array
+
+    @staticmethod
+    def uniform(n_obj: int, boxes: int) -> "EpsilonGrid":
+        """Equal boxes over the unit cube."""
+        return EpsilonGrid.pareto_adaptive(n_obj, boxes, 1.0)
+
+    @staticmethod
+    def pareto_adaptive(n_obj: int, boxes: int, p: Any) -> "EpsilonGrid":
+        """The paε grid over the unit cube for the front `sum(f ** p) = 1`.
+
+        Widths form a geometric series whose middle edge is `2 ** (-1 / p)` (Hernández-Díaz et
+        al., 2007).
+        """
+        n_obj, boxes = whole_number("n_obj", n_obj), whole_number("boxes", boxes)
+        log_ratio = 2 * jnp.log(2.0 ** (1 / real_number("p", p, 1e-2)) - 1)
+        share = jnp.arange(boxes + 1) / boxes
+        flat = jnp.abs(log_ratio) < 1e-6
+        safe = jnp.where(flat, 1, log_ratio)
+        edges = jnp.where(flat, share, jnp.expm1(safe * share) / jnp.expm1(safe))
+        return EpsilonGrid(jnp.tile(edges[:, None], (1, n_obj)))
+
+    @staticmethod
+    def through(points: ArrayLike) -> "EpsilonGrid":
+        """The apaε grid: its edges are the coordinates of points placed on the front."""
+        return EpsilonGrid(jnp.sort(jnp.asarray(points, float), axis=0))
+
+    def spanning(self, low: ArrayLike, high: ArrayLike) -> "EpsilonGrid":
+        """This grid over the unit cube, stretched to run from `low` to `high`."""
+        low, high = jnp.asarray(low, float), jnp.asarray(high, float)
+        return EpsilonGrid(low[None] + self.edges * nonzero(high - low)[None])
+
+    def boxes(self, F: ArrayLike) -> Array:
+        """The zero-based box of each point along each objective."""
+        return _boxes(self, point_set(F, None, n_obj=self.edges.shape[1])[0])
+
+    def survivors(self, F: ArrayLike, mask: ArrayLike | None = None) -> Array:
+        """Which points an ε-dominance archive keeps.
+
+        A point stays if no other point's box dominates its own and it is the nearest in its box
+        to the lower corner. The outcome is that of offering the points one by one.
+        """
+        return _survivors(self, *point_set(F, mask, n_obj=self.edges.shape[1]))
+
+    def _boxes_outside(self, low: Array, high: Array) -> Array:
+        """How many boxes beyond the grid the box from `low` to `high` reaches."""
+        edges = self.edges
+        below = (edges[0] - low) / nonzero(edges[1] - edges[0])
+        return jnp.maximum(below, (high - edges[-1]) / nonzero(edges[-1] - edges[-2])).max()
+
+    def _locate(self, F: Array) -> tuple[list[Array], list[Array]]:
+        """Per objective, each point's box and the lower corner of that box."""
+        boxes, corners = [], []
+        for edges, values in zip(columns(self.edges), columns(F), strict=True):
+            inner = count_over(lambda edge, values=values: edge <= values, edges) - 1
+            inner = jnp.clip(inner, 0, len(edges) - 2)
+            left, right = take(edges, inner), take(edges, inner + 1)
+            width = nonzero(right - left)
+            # The last edge belongs to the last box.
+            outside = (values < edges[0]) | (values > edges[-1])
+            beyond = jnp.where(outside, jnp.floor((values - left) / width), 0)
+            boxes.append(inner + beyond)
+            corners.append(left + beyond * width)
+        return boxes, corners
+
+
+@jax.jit
+def _boxes(grid: EpsilonGrid, F: Array) -> Array:
+    return jnp.clip(jnp.stack(grid._locate(F)[0], axis=1), -(2**30), 2**30).astype(jnp.int32)
+
+
+@jax.jit
+def _survivors(grid: EpsilonGrid, F: Array, mask: Array) -> Array:
+    F, mask = usable(F, mask)
+    located, corners = grid._locate(F)
+    boxes = masked_columns(jnp.stack(located, axis=1), mask)
+    extent = nonzero(grid.edges[-1] - grid.edges[0])[None]
+    distance = squared_distance(columns(F / extent), columns(jnp.stack(corners, axis=1) / extent))
+    merit = (distance, indices(len(F)))
+
+    def displaces(item: tuple) -> Array:
+        box, rival_merit = item
+        same = every(a == b for a, b in zip(box, boxes, strict=True))
+        return covers(box, boxes) & (~same | precedes(rival_merit, merit))
+
+    return mask & (count_over(displaces, (boxes, merit)) == 0)

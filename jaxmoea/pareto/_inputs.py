@@ -1,0 +1,37 @@
+"""Reading the point sets that users pass to array functions."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmoea.core._errors import is_traced
+
+
+def as_floats(values: Any) -> Any:
+    return jnp.asarray(values, float) if is_traced(values) else np.asarray(values, float)
+
+
+def point_set(F: Any, mask: Any, name: str = "F", n_obj: int | None = None) -> tuple[Any, Any]:
+    """A `(points, n_obj)` array and its mask, with their shapes checked."""
+    points = as_floats(F)
+    if points.shape == (0,):
+        points = points.reshape(0, n_obj or 1)
+    if points.ndim != 2 or not points.shape[1] or n_obj not in (None, points.shape[1]):
+        raise ValueError(
+            f"{name} must have shape (points, {n_obj or 'objectives'}), not {points.shape}."
+            + " For many sets at once, use jax.vmap." * (points.ndim > 2)
+        )
+    if mask is None:
+        return points, np.ones(len(points), bool)
+    flags = jnp.asarray(mask) if is_traced(mask) else np.asarray(mask)
+    if flags.shape != (len(points),):
+        raise ValueError(f"mask must have shape ({len(points)},), not {flags.shape}.")
+    return points, flags.astype(bool)
+
+
+def usable(F: Array, mask: Array) -> tuple[Array, Array]:
+    """`F` with zeros in its unusable rows, so that no NaN reaches a value or a gradient."""
+    mask = mask & jnp.isfinite(F).all(axis=1)
+    return jnp.where(mask[:, None], F, 0), mask

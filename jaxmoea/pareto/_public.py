@@ -1,0 +1,67 @@
+"""The array functions of `jaxmoea.pareto`."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import take
+from jaxmoea.core._sorting import invert, order
+from jaxmoea.pareto._crowding import crowding_within
+from jaxmoea.pareto._inputs import as_floats, point_set, usable
+from jaxmoea.pareto._ranking import first_front, front_ranks
+
+
+def rank(
+    F: ArrayLike, mask: ArrayLike | None = None, *, violation: ArrayLike | None = None
+) -> Array:
+    """The front of each row of `F`, starting at 0. Equal rows share a front.
+
+    Rows with a positive `violation` follow all feasible fronts, the least violating first.
+    Rows that are masked out, NaN or infinite share the last front.
+    """
+    points, flags = point_set(F, mask)
+    amounts = jnp.zeros(len(points)) if violation is None else as_floats(violation)
+    if amounts.shape != (len(points),):
+        raise ValueError(f"violation must have shape ({len(points)},), not {amounts.shape}.")
+    return _rank(points, flags, amounts) if len(points) else jnp.zeros(0, jnp.int32)
+
+
+@jax.jit
+def _rank(F: Array, mask: Array, violation: Array) -> Array:
+    F, mask = usable(F, mask & ~jnp.isnan(violation))
+    violation = jnp.where(mask, jnp.maximum(violation, 0), jnp.inf)
+    feasible = violation == 0
+    ranks = front_ranks(F, feasible)
+    by_violation = order(violation)
+    ascending = take(violation, by_violation)
+    level = jnp.cumsum(ascending > jnp.append(0, ascending[:-1]), dtype=jnp.int32)
+    last_feasible = jnp.where(feasible, ranks, -1).max()
+    return jnp.where(feasible, ranks, last_feasible + take(level, invert(by_violation)))
+
+
+def non_dominated(F: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """Which rows no other row dominates. Equal rows all count; NaN or infinite rows never do."""
+    points, flags = point_set(F, mask)
+    return _non_dominated(points, flags) if len(points) else jnp.zeros(0, bool)
+
+
+@jax.jit
+def _non_dominated(F: Array, mask: Array) -> Array:
+    return first_front(*usable(F, mask))
+
+
+def crowding_distance(F: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """NSGA-II's crowding distance, taking the rows as one front.
+
+    The two ends of each objective get infinity, and an objective on which all rows agree adds
+    nothing. Rows that are masked out, NaN or infinite get 0.
+    """
+    points, flags = point_set(F, mask)
+    return _crowding(points, flags) if len(points) else jnp.zeros(0)
+
+
+@jax.jit
+def _crowding(F: Array, mask: Array) -> Array:
+    F, mask = usable(F, mask)
+    return crowding_within(F, jnp.where(mask, 0, len(F)).astype(jnp.int32))

@@ -1,0 +1,111 @@
+"""Non-dominated sorting in linear memory."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.core._arrays import Columns, every, greater, indices, row, take, with_row
+from jaxmoea.core._backend import per_backend
+from jaxmoea.core._pairs import count_over
+from jaxmoea.core._population import Population
+from jaxmoea.core._sorting import invert, order
+from jaxmoea.pareto._dominance import covers, dominates, masked_columns, undominated
+
+# Above this many points, bisection beats SIMD comparisons of all pairs.
+_BISECTION_SIZE = 400
+
+
+def _repeats(points: Columns) -> Array:
+    """Which sorted rows equal the row before."""
+    return jnp.append(False, every(column[1:] == column[:-1] for column in points))
+
+
+def _rank_by_pushing(points: Columns) -> Array:
+    """Each sorted point in turn, its rank now final, pushes back the later points it covers."""
+    rows = indices(len(points[0]))
+    # Of equal points only the last pushes, so that they never push each other.
+    pushes = ~jnp.roll(_repeats(points), -1)
+
+    def push(ranks: Array, item: tuple) -> tuple[Array, None]:
+        index, active, point = item
+        behind = jnp.where(active, row(ranks, index) + 1, 0)
+        covered = every([rows > index, *(a <= b for a, b in zip(point, points[1:], strict=True))])
+        return jnp.where(covered, greater(ranks, behind), ranks), None
+
+    return lax.scan(push, jnp.zeros_like(rows), (rows, pushes, points[1:]))[0]
+
+
+def _rank_by_bisection(points: Columns) -> Array:
+    """Two objectives: a sorted point joins the first front whose last member is above it."""
+    count = len(points[0])
+
+    def place(carry: tuple, item: tuple) -> tuple[tuple, Array]:
+        (tails, fronts, last_rank, last_height), (height, repeat) = carry, item
+        # Writing the previous point first lets XLA update `tails` in place.
+        tails = with_row(tails, last_rank, last_height)
+
+        def halve(span: tuple[Array, Array]) -> tuple[Array, Array]:
+            low, high = span
+            middle = (low + high) >> 1
+            blocked = row(tails, middle) <= height
+            return jnp.where(blocked, middle + 1, low), jnp.where(blocked, high, middle)
+
+        first_free, _ = lax.while_loop(lambda span: span[0] < span[1], halve, (zero, fronts))
+        rank = jnp.where(repeat, last_rank, first_free)
+        return (tails, greater(fronts, rank + 1), rank, height), rank
+
+    zero, heights = jnp.int32(0), points[1]
+    start = (jnp.zeros(count, heights.dtype), zero, zero, heights[0])
+    return lax.scan(place, start, (heights, _repeats(points)))[1]
+
+
+def _rank_by_peeling(points: Columns, mask: Array, needed: int) -> Array:
+    """One wide step per front, until `needed` points have a rank."""
+    count = len(mask)
+    first_equal = lax.cummax(jnp.where(_repeats(points), 0, indices(count)))
+
+    def front_of(left: Array) -> Array:
+        rivals = [jnp.where(left, column, jnp.inf) for column in points]
+        if len(points) != 2:
+            return count_over(lambda rival: dominates(rival, points), rivals) == 0
+        lowest_before = jnp.append(jnp.inf, lax.cummin(rivals[1])[:-1])
+        return ~covers([take(lowest_before, first_equal)], points[1:])
+
+    def peel(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        ranks, level = carry
+        left = mask & (ranks == count)
+        return jnp.where(left & front_of(left), level, ranks), level + 1
+
+    wanted = jnp.minimum(needed, mask.sum())
+    unfinished = lambda carry: (carry[0] < count).sum() < wanted
+    return lax.while_loop(unfinished, peel, (jnp.full(count, count, jnp.int32), jnp.int32(0)))[0]
+
+
+@jax.jit(static_argnames="needed")
+def front_ranks(F: Array, mask: Array, needed: int | None = None) -> Array:
+    """The front of each masked row, from 0; other rows get `len(F)`.
+
+    Fronts after those that hold the best `needed` rows may get `len(F)` too.
+    """
+    count, n_obj = F.shape
+    unsorted = masked_columns(F, mask)
+    by_objectives = order(*unsorted)
+    points, present = take((unsorted, mask), by_objectives)
+    serial = _rank_by_bisection if n_obj == 2 and count > _BISECTION_SIZE else _rank_by_pushing
+    ranks = per_backend(
+        lambda: serial(points), lambda: _rank_by_peeling(points, present, needed or count)
+    )
+    return jnp.where(mask, take(ranks, invert(by_objectives)), count)
+
+
+def first_front(F: Array, mask: Array) -> Array:
+    """The masked rows that no other masked row dominates."""
+    if F.shape[1] == 2 and len(F) > _BISECTION_SIZE:
+        return front_ranks(F, mask, needed=1) == 0
+    return undominated(F, mask)
+
+
+def best_set(population: Population) -> Array:
+    """The first front of the feasible rows; if there are none, the least violating rows."""
+    least = population.valid & (population.violation == population.violation.min())
+    return least & (first_front(population.F, population.feasible) | ~population.feasible)

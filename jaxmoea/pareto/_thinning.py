@@ -1,0 +1,147 @@
+"""Nearest neighbours, and removing the most crowded point again and again."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.core._arrays import (
+    Columns,
+    as_integers,
+    first_true,
+    greater,
+    indices,
+    least,
+    lesser,
+    row,
+    total,
+)
+from jaxmoea.core._backend import native
+from jaxmoea.core._pairs import sweep_rows
+
+Nearest = Sequence[Array]
+
+
+def _exact_square(x: Array) -> Array:
+    """`x * x`, kept from fusing into an addition: equal distances then compare equal anywhere."""
+    return lax.bitcast_convert_type(as_integers(x * x) & -2, x.dtype)
+
+
+def _distances(points: Columns, index: Array) -> Array:
+    """Squared distances from one point to all; infinite to itself."""
+    squares = total(_exact_square(column - row(column, index)) for column in points)
+    return jnp.where(indices(len(squares)) == index, jnp.inf, squares)
+
+
+def _distances_to_alive(points: Columns, alive: Array, index: Array) -> Array:
+    return jnp.where(alive, _distances(points, index), jnp.inf)
+
+
+def with_distance(nearest: Nearest, distance: Array) -> Nearest:
+    """Ascending lists of the least distances, after offering one more to each list."""
+    floors = [distance, *(greater(entry, distance) for entry in nearest[:-1])]
+    return [lesser(entry, floor) for entry, floor in zip(nearest, floors, strict=True)]
+
+
+def nearest_distances(points: Columns, alive: Array, count: int) -> Nearest:
+    """Squared distances from each point to its `count` nearest alive others, nearest first."""
+
+    def offer(nearest: Nearest, item: tuple[Array, Array]) -> Nearest:
+        index, present = item
+        return with_distance(nearest, jnp.where(present, _distances(points, index), jnp.inf))
+
+    far: Nearest = [jnp.full(len(alive), jnp.inf, points[0].dtype)] * count
+    return sweep_rows(offer, far, (indices(len(alive)), alive))
+
+
+def _refreshed(points: Columns, alive: Array, nearest: Nearest, removed: Array) -> Nearest:
+    """`nearest` recomputed for the few points that counted `removed` among their nearest."""
+    rows = indices(len(alive))
+
+    def refresh(carry: tuple[Nearest, Array]) -> tuple[Nearest, Array]:
+        nearest, stale = carry
+        index = first_true(stale)
+        distances, updated = _distances_to_alive(points, alive, index), []
+        for entry in nearest:
+            distance, neighbor = least(distances)
+            distances = jnp.where(rows == neighbor, jnp.inf, distances)
+            updated.append(jnp.where(rows == index, distance, entry))
+        return updated, stale & (rows != index)
+
+    stale = alive & (_distances(points, removed) <= nearest[-1])
+    return lax.while_loop(lambda carry: carry[1].any(), refresh, (nearest, stale))[0]
+
+
+def _thin(
+    points: Columns, alive: Array, keep: Any, count: int, victim: Callable[..., Array]
+) -> Array:
+    def remove(_: Array, carry: tuple[Array, Nearest]) -> tuple[Array, Nearest]:
+        alive, nearest = carry
+        index = victim(alive, nearest)
+        alive = alive & (indices(len(alive)) != index)
+        return alive, _refreshed(points, alive, nearest, index)
+
+    start, excess = (alive, nearest_distances(points, alive, count)), alive.sum() - keep
+    return native(lambda: lax.fori_loop(0, excess, remove, start)[0])
+
+
+def _more_crowded(a: Array, b: Array) -> Array:
+    """Whether distances `a`, once sorted, come strictly before distances `b`."""
+
+    def next_level(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        seen = carry[0]
+        level = jnp.minimum(*(jnp.where(keys > seen, keys, end).min() for keys in (a, b)))
+        lead = ((a == level).astype(jnp.int32) - (b == level)).sum(dtype=jnp.int32)
+        return level, lead, (lead == 0) & (level < end)
+
+    end = as_integers(jnp.array(jnp.inf, a.dtype))
+    a, b = as_integers(a), as_integers(b)
+    start = (jnp.array(-1, a.dtype), jnp.int32(0), jnp.array(True))
+    return lax.while_loop(lambda carry: carry[2], next_level, start)[1] > 0
+
+
+def thin_by_distance(points: Columns, alive: Array, keep: Any) -> Array:
+    """SPEA2's truncation: drop the point whose sorted distances come first, until `keep` remain.
+
+    Of points that tie at every level, the first is dropped.
+    """
+    rows = indices(len(alive))
+
+    def victim(alive: Array, nearest: Nearest) -> Array:
+        def challenge(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            holder, waiting = carry
+            rival = first_true(waiting)
+            ours, theirs = (_distances_to_alive(points, alive, i) for i in (holder, rival))
+            # Twins tie at every level, which would take a pass per point to find out.
+            twins = row(ours, rival) == 0
+            wins = lax.cond(twins, lambda: False, lambda: _more_crowded(theirs, ours))
+            return jnp.where(wins, rival, holder), waiting & (rows != rival)
+
+        distance, first = least(jnp.where(alive, nearest[0], jnp.inf))
+        tied = alive & (nearest[0] == distance) & (rows != first)
+        return lax.while_loop(lambda carry: carry[1].any(), challenge, (first, tied))[0]
+
+    return _thin(points, alive, keep, 1, victim)
+
+
+def sparsity(nearest: Nearest) -> Array:
+    """The product of the distances to the nearest neighbours, as in MOEA/D-AWA."""
+    ceiling = jnp.finfo(nearest[0].dtype).max
+    distances = [jnp.sqrt(lesser(entry, ceiling)) for entry in nearest]
+    return functools.reduce(lambda a, b: lesser(a * b, ceiling), distances)
+
+
+def thin_by_sparsity(points: Columns, alive: Array, keep: Any, removable: Any = True) -> Array:
+    """Drop the least sparse removable point, recomputing each time, until `keep` remain."""
+
+    def victim(alive: Array, nearest: Nearest) -> Array:
+        return least(jnp.where(alive & removable, sparsity(nearest), jnp.inf))[1]
+
+    return _thin(points, alive, keep, len(points), victim)
+
+
+def kth_distance(points: Columns, alive: Array, k: int) -> Array:
+    """The squared distance from each point to its `k`-th nearest alive other."""
+    return nearest_distances(points, alive, k)[-1]

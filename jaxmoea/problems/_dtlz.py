@@ -1,0 +1,117 @@
+"""The DTLZ problems (Deb, Thiele, Laumanns and Zitzler), in today's numbering."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmoea.core._arrays import power
+from jaxmoea.core._errors import whole_number
+from jaxmoea.problems import _sampling as sampling
+from jaxmoea.problems._benchmark import Benchmark, nested_products, one_minus_cos, quarter_turn
+
+
+def _multimodal(tail: Array) -> Array:
+    return 100 * jnp.sum((tail - 0.5) ** 2 + one_minus_cos(20 * np.pi * (tail - 0.5)))
+
+
+class DTLZ2(Benchmark):
+    """The unit sphere; 3 objectives and `n_obj + 9` variables by default."""
+
+    _default_tail: ClassVar[int] = 10
+    _constrained: ClassVar[bool] = False
+
+    def __init__(self, n_var: int | None = None, n_obj: int = 3) -> None:
+        n_obj = whole_number("n_obj", n_obj, 2, 1000)
+        count = self._variables(n_var, n_obj - 1 + self._default_tail, n_obj)
+        self._set_up(np.zeros(count), 1, n_obj, self._constrained)
+
+    def _distance(self, tail: Array) -> Array:
+        return jnp.sum((tail - 0.5) ** 2)
+
+    def _shape(self, position: Array, g: Array) -> Array:
+        return (1 + g) * nested_products(*quarter_turn(position))
+
+    def _objectives(self, x: Array) -> Array:
+        return self._shape(x[: self.n_obj - 1], self._distance(x[self.n_obj - 1 :]))
+
+    def _front(self, count: int) -> np.ndarray:
+        return sampling.sphere(self.n_obj, count)
+
+
+class DTLZ2_2D(DTLZ2):
+    """DTLZ2 with two objectives and, by default, 12 variables."""
+
+    def __init__(self, n_var: int = 12, n_obj: int | None = None) -> None:
+        super().__init__(n_var, self._fixed_objectives(n_obj, 2))
+
+
+class DTLZ1(DTLZ2):
+    """The plane `sum(f) = 0.5` behind many local fronts; `n_obj + 4` variables by default."""
+
+    _default_tail = 5
+
+    def _distance(self, tail: Array) -> Array:
+        return _multimodal(tail)
+
+    def _shape(self, position: Array, g: Array) -> Array:
+        return 0.5 * (1 + g) * nested_products(position, 1 - position)
+
+    def _front(self, count: int) -> np.ndarray:
+        return 0.5 * sampling.simplex(self.n_obj, count)
+
+
+class DTLZ3(DTLZ2):
+    """The unit sphere behind many local fronts."""
+
+    def _distance(self, tail: Array) -> Array:
+        return _multimodal(tail)
+
+
+class DTLZ4(DTLZ2):
+    """The unit sphere, with most points crowded near one corner."""
+
+    def _shape(self, position: Array, g: Array) -> Array:
+        return super()._shape(position**100, g)
+
+
+class DTLZ5(DTLZ2):
+    """A curve on the unit sphere. With over 3 objectives, the curve is only part of the front."""
+
+    def _shape(self, position: Array, g: Array) -> Array:
+        squeezed = (1 + 2 * g * position[1:]) / (2 * (1 + g))
+        return super()._shape(jnp.concatenate([position[:1], squeezed]), g)
+
+    def _front(self, count: int) -> np.ndarray:
+        position = np.full((self.n_obj - 1, count), 0.5)
+        position[0] = np.linspace(0, 1, count)
+        return nested_products(*quarter_turn(position, np), np)
+
+
+class DTLZ6(DTLZ5):
+    """DTLZ5's curve, much harder to reach."""
+
+    def _distance(self, tail: Array) -> Array:
+        return jnp.sum(power(tail, 0.1))
+
+
+def _dent(position: Any, xp: Any) -> Any:
+    return -position * (1 + xp.sin(3 * np.pi * position))
+
+
+class DTLZ7(DTLZ2):
+    """A front in `2 ** (n_obj - 1)` pieces; `n_obj + 19` variables by default."""
+
+    _default_tail = 20
+
+    def _distance(self, tail: Array) -> Array:
+        return 1 + 9 * tail.mean()
+
+    def _shape(self, position: Array, g: Array) -> Array:
+        return jnp.append(position, (1 + g) * self.n_obj + _dent(position, jnp).sum())
+
+    def _front(self, count: int) -> np.ndarray:
+        shares = sampling.cube(self.n_obj - 1, count)
+        position = sampling.record_lows(lambda f: _dent(f, np), shares)
+        return np.column_stack([position, 2 * self.n_obj + _dent(position, np).sum(axis=1)])

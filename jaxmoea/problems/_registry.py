@@ -1,0 +1,37 @@
+"""Problems by name."""
+
+import inspect
+from typing import Any
+
+from jaxmoea.core._errors import look_up, suggestion
+from jaxmoea.core._problem import Problem
+from jaxmoea.problems._benchmark import Benchmark
+from jaxmoea.problems._constrained import BNH, C1DTLZ1, C2DTLZ2, OSY, TNK, WeldedBeam
+from jaxmoea.problems._dtlz import DTLZ1, DTLZ2, DTLZ2_2D, DTLZ3, DTLZ4, DTLZ5, DTLZ6, DTLZ7
+from jaxmoea.problems._kursawe import Kursawe
+from jaxmoea.problems._uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
+from jaxmoea.problems._wfg import WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
+from jaxmoea.problems._zdt import ZDT1, ZDT1_1, ZDT2, ZDT3, ZDT4, ZDT4_1, ZDT6
+
+_CLASSES: tuple[type[Benchmark], ...] = (
+    *(ZDT1, ZDT2, ZDT3, ZDT4, ZDT6, ZDT1_1, ZDT4_1),
+    *(DTLZ1, DTLZ2, DTLZ3, DTLZ4, DTLZ5, DTLZ6, DTLZ7, DTLZ2_2D, Kursawe),
+    *(WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9),
+    *(UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10),
+    *(BNH, TNK, OSY, WeldedBeam, C1DTLZ1, C2DTLZ2),
+)
+_BY_NAME = {cls._registered_name(): cls for cls in _CLASSES}
+
+
+def names() -> list[str]:
+    """The names that `get` accepts."""
+    return list(_BY_NAME)
+
+
+def get(name: str, **options: Any) -> Problem:
+    """A test problem by name, with its class's options such as `n_var` and `n_obj`."""
+    cls = look_up("problem", name, _BY_NAME)
+    accepted = inspect.signature(cls).parameters
+    for option in options.keys() - accepted.keys():
+        raise TypeError(f"{name} has no option {option!r}. {suggestion(option, accepted)}")
+    return cls(**options)

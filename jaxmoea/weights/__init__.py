@@ -1,0 +1,33 @@
+"""Weight vectors: designs, models of a front, and tuning by hypervolume.
+
+A weight vector is a row of non-negative numbers that sum to 1. Here it stands for the direction
+of a ray from the ideal point, and fronts are scaled to the unit cube.
+"""
+
+from jaxmoea.core._simplex import lattice
+from jaxmoea.weights._apa import Placement, asymmetric_adaptive, fit_exponents
+from jaxmoea.weights._design import uniform_design
+from jaxmoea.weights._learned import LearnedFront
+from jaxmoea.weights._models import AsymmetricFront, SymmetricFront
+from jaxmoea.weights._pa_lambda import ScaledWeights, estimate_exponent, pareto_adaptive
+from jaxmoea.weights._parameterizations import Parameterization, free, scaled
+from jaxmoea.weights._tuning import Tuning, tune
+
+__all__ = [
+    "AsymmetricFront",
+    "LearnedFront",
+    "Parameterization",
+    "Placement",
+    "ScaledWeights",
+    "SymmetricFront",
+    "Tuning",
+    "asymmetric_adaptive",
+    "estimate_exponent",
+    "fit_exponents",
+    "free",
+    "lattice",
+    "pareto_adaptive",
+    "scaled",
+    "tune",
+    "uniform_design",
+]

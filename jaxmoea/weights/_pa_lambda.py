@@ -1,0 +1,97 @@
+"""Pareto-adaptive weight vectors, paλ (Jiang, Cai, Zhang and Ong, 2011)."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import indices, take, to_unit_box
+from jaxmoea.core._errors import known_name
+from jaxmoea.core._sorting import order
+from jaxmoea.core._struct import Struct
+from jaxmoea.indicators import estimate_hypervolume, hypervolume
+from jaxmoea.indicators._hypervolume import exact_work
+from jaxmoea.pareto._dominance import masked_columns
+from jaxmoea.pareto._inputs import point_set, usable
+from jaxmoea.weights._models import SymmetricFront
+from jaxmoea.weights._parameterizations import scaled
+from jaxmoea.weights._tuning import METHODS, tune
+
+LEAST_EXPONENT, GREATEST_EXPONENT = 0.1, 10.0
+_QUICK_WORK = 10**6
+
+
+class ScaledWeights(Struct):
+    """The outcome of `pareto_adaptive`.
+
+    Attributes:
+        weights: `(N, n_obj)` adapted weights.
+        scales: `(n_obj - 1,)` the paper's scale parameters l.
+        hypervolume: That of the weights' points on the front, with a reference of all ones.
+    """
+
+    weights: Array
+    scales: Array
+    hypervolume: Array
+
+
+def pareto_adaptive(
+    weights: ArrayLike, p: Any, method: str = "gradient", *, steps: int | None = None
+) -> ScaledWeights:
+    """Adapt weights to the front `sum(f ** p) = 1` by tuning paλ's scales.
+
+    Args:
+        weights: `(N, n_obj)` starting weights.
+        p: The front's exponent.
+        method: "gradient" or "nelder-mead".
+        steps: As for `tune`; by default 150, or 60 per scale for Nelder–Mead.
+    """
+    return tuned_scales(weights, p, known_name("method", method, METHODS), steps, hypervolume)
+
+
+def tuned_scales(weights: Any, p: Any, method: str, steps: int | None, indicator: Any) -> ScaledWeights:
+    tunable = scaled(weights)
+    usual = 150 if method == "gradient" else 60 * len(tunable.params)
+    steps = usual if steps is None else steps
+    tuning = tune(SymmetricFront(p), tunable, method, steps=steps, indicator=indicator)
+    return ScaledWeights(tuning.weights, jnp.exp(tuning.params), tuning.hypervolume)
+
+
+def quick_volume(points: Array, ref: Array, mask: Array | None = None) -> Array:
+    """The hypervolume that steers weights inside a run: estimated, where exact would be slow."""
+    if points.shape[1] <= 3 or exact_work(*points.shape) <= _QUICK_WORK:
+        return hypervolume(points, ref, mask)
+    return estimate_hypervolume(points, ref, mask, samples=16 * len(points)).value
+
+
+def estimate_exponent(F: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """The p in [0.1, 10] whose front `sum(f ** p) = 1` leaves as much volume below it as `F`.
+
+    The non-dominated points `F` are scaled to the unit cube first. For two objectives the volume
+    is the area under their polyline. For more it is 1 minus their hypervolume (estimated for
+    large sets of four or more objectives), which overstates p for a sparse set.
+    """
+    points, present = point_set(F, mask)
+    if len(points) < 2 or points.shape[1] < 2:
+        raise ValueError(f"F needs 2 or more points and objectives, not shape {points.shape}.")
+    return _exponent(points, present)
+
+
+@jax.jit
+def _exponent(F: Array, mask: Array) -> Array:
+    F, mask = usable(F, mask)
+    unit, n_obj = to_unit_box(F, mask), F.shape[1]
+    if n_obj == 2:
+        x, y = take(unit, order(*masked_columns(unit, mask))).T
+        strips = jnp.diff(x) * (y[1:] + y[:-1]) / 2
+        below = strips.sum(where=indices(len(strips)) < mask.sum() - 1)
+    else:
+        below = 1 - quick_volume(unit, jnp.ones(n_obj), mask)
+    table = np.geomspace(LEAST_EXPONENT, GREATEST_EXPONENT, 513)
+    log_volumes = [n_obj * math.lgamma(1 + 1 / p) - math.lgamma(1 + n_obj / p) for p in table]
+    p = jnp.interp(jnp.log(jnp.maximum(below, 1e-30)), np.array(log_volumes), table)
+    return jnp.where(mask.sum() > 1, p, 1)

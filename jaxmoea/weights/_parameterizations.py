@@ -1,0 +1,90 @@
+"""Ways to turn a pytree of free numbers into weight vectors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+from jax.typing import ArrayLike
+
+from jaxmoea.core._arrays import nonzero, on_simplex
+from jaxmoea.core._errors import is_traced, true_or_false
+from jaxmoea.core._struct import Struct
+from jaxmoea.pareto._inputs import as_floats
+
+# Where a zero weight starts when it is set free; at exactly 0 it would have no gradient.
+_NUDGE = 1e-2
+
+
+class Parameterization(Struct):
+    """Tunable weights: `to_weights(params)` gives `(N, n_obj)` directions.
+
+    Attributes:
+        params: Any pytree of floats, where tuning starts.
+        to_weights: A JAX function of such a pytree.
+        start: The weights to fall back on, if they differ from `to_weights(params)`.
+    """
+
+    params: Any
+    to_weights: Callable[[Any], Array]
+    start: Array | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.to_weights):
+            raise TypeError(f"to_weights must be a function of params, not {self.to_weights!r}.")
+        vars(self)["to_weights"] = as_pytree(self.to_weights)
+
+
+def as_pytree(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A callable that can be passed through `jit`."""
+    return Partial(function) if jax.tree_util.all_leaves([function]) else function
+
+
+def checked_weights(name: str, weights: Any) -> Any:
+    """Non-negative rows, scaled to sum to 1."""
+    rows = as_floats(weights)
+    if rows.ndim != 2 or rows.shape[1] < 2 or not len(rows):
+        raise ValueError(f"{name} must have shape (count, n_obj) with n_obj > 1, not {rows.shape}.")
+    if is_traced(rows):
+        return on_simplex(rows)
+    sound = np.isfinite(rows).all(axis=1) & (rows >= 0).all(axis=1) & (rows > 0).any(axis=1)
+    for index in np.flatnonzero(~sound)[:1]:
+        raise ValueError(
+            f"{name} row {index} is {rows[index].tolist()}: each row must be finite, "
+            "non-negative and not all zero."
+        )
+    return rows / rows.sum(axis=1, keepdims=True)
+
+
+def _rescaled(weights: Array, log_scales: Array) -> Array:
+    logs = jnp.log(nonzero(weights))
+    ratios = (logs - logs[:, :1]) * jnp.append(1, jnp.exp(log_scales))[None]
+    return jax.nn.softmax(ratios, axis=1, where=weights > 0)
+
+
+def scaled(weights: ArrayLike) -> Parameterization:
+    """paλ's `n_obj - 1` scales: each ratio `w[j] / w[0]` is raised to a power.
+
+    `params` holds the logarithms of those powers. Zero weights stay zero, so extremes are fixed.
+    """
+    rows = jnp.asarray(checked_weights("weights", weights), float)
+    return Parameterization(jnp.zeros(rows.shape[1] - 1), Partial(_rescaled, rows))
+
+
+def _freed(weights: Array, fixed: Array, logits: Array) -> Array:
+    return jnp.where(fixed[:, None], weights, jax.nn.softmax(logits, axis=1))
+
+
+def free(weights: ArrayLike, *, fix_extremes: bool = True) -> Parameterization:
+    """Every weight free on the simplex; `params` holds their logarithms.
+
+    With `fix_extremes`, the vector that leans most towards each objective stays where it is.
+    """
+    rows = jnp.asarray(checked_weights("weights", weights), float)
+    fixed = jnp.zeros(len(rows), bool)
+    fixed = fixed.at[rows.argmax(axis=0)].set(true_or_false("fix_extremes", fix_extremes))
+    logits = jnp.log(jnp.where(rows > 0, rows, _NUDGE))
+    return Parameterization(logits, Partial(_freed, rows, fixed), rows)

@@ -1,0 +1,161 @@
+"""Moving weight vectors so that their points on a front enclose the most hypervolume."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+from jax.typing import ArrayLike
+
+from jaxmoea.core._backend import select
+from jaxmoea.core._errors import known_name, real_number, true_or_false, whole_number
+from jaxmoea.core._struct import Struct
+from jaxmoea.indicators import hypervolume
+from jaxmoea.pareto._inputs import as_floats
+from jaxmoea.weights._nelder_mead import Simplex
+from jaxmoea.weights._parameterizations import Parameterization, as_pytree, free
+
+METHODS = ("gradient", "nelder-mead")
+_SIMPLEX_STEP = 0.25
+
+Cost = Callable[[Any], Array]
+# A search is a start and a step; the step returns the parameters it tried, and their cost.
+Search = tuple[Any, Callable[[Any], tuple[Any, Any, Array]]]
+
+
+class Tuning(Struct):
+    """The outcome of `tune`.
+
+    Attributes:
+        weights: The best weights seen, which are the starting ones if nothing beat them.
+        points: Their points on the front.
+        hypervolume: The hypervolume of those points.
+        params: The best parameters seen.
+        trace: `(steps,)` the hypervolume at each step.
+        path: `(steps, N, n_obj)` the weights at each step, if recorded.
+    """
+
+    weights: Array
+    points: Array
+    hypervolume: Array
+    params: Any
+    trace: Array
+    path: Array | None
+
+
+def _by_simplex(cost: Cost, params: Any) -> Search:
+    flat, unflatten = ravel_pytree(params)
+
+    def step(simplex: Simplex) -> tuple[Simplex, Any, Array]:
+        vertex = simplex.ask()
+        value = cost(unflatten(vertex))
+        return simplex.tell(vertex, value), unflatten(vertex), value
+
+    return Simplex.around(flat, _SIMPLEX_STEP), step
+
+
+def _by_gradient(cost: Cost, params: Any, optimizer: Any, steps: int, rate: Any) -> Search:
+    import optax
+
+    if optimizer == "gradient":
+        decay = optax.cosine_decay_schedule(1.0, steps)
+        # Slopes shrink with the square of the spacing, far below Adam's usual epsilon.
+        optimizer = optax.adam(lambda count: rate * decay(count), b1=0.8, b2=0.99, eps=1e-12)
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    def step(carry: tuple[Any, Any]) -> tuple[Any, Any, Array]:
+        tried, state = carry
+        value, slope = jax.value_and_grad(cost)(tried)
+        slope = jax.tree.map(lambda s: jnp.where(jnp.isfinite(s), s, 0), slope)
+        move, state = optimizer.update(slope, state, tried, value=value, grad=slope, value_fn=cost)
+        return (optax.apply_updates(tried, move), state), tried, value
+
+    return (params, optimizer.init(params)), step
+
+
+def tune(
+    front: Callable[[Array], Array],
+    weights: Parameterization | ArrayLike,
+    optimizer: Any = "gradient",
+    *,
+    steps: int = 300,
+    ref: ArrayLike = 1.0,
+    learning_rate: Any = 0.1,
+    indicator: Callable[[Array, Array], Array] = hypervolume,
+    record: bool = False,
+) -> Tuning:
+    """Tune weights for hypervolume on a front. The result is never worse than the start.
+
+    Args:
+        front: A model such as `SymmetricFront(2)`, or your own JAX function from `(N, n_obj)`
+            directions to `(N, n_obj)` points.
+        weights: From `scaled`, `free` or `Parameterization`. A plain array means `free(array)`.
+        optimizer: "gradient" (Adam with a cosine decay), "nelder-mead", or any Optax optimizer.
+        steps: Gradient steps, or for Nelder–Mead, calls of the hypervolume.
+        ref: The reference point, or one number for every objective.
+        learning_rate: The first step size of "gradient".
+        indicator: What to maximize, as `indicator(points, ref)`: for many objectives, the value
+            of `estimate_hypervolume`.
+        record: Whether to keep the weights of every step.
+    """
+    if not callable(front):
+        raise TypeError(f"front must be a model or a function of directions, not {front!r}.")
+    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        optimizer = known_name("optimizer", optimizer, METHODS)
+    return _tune(
+        as_pytree(front),
+        weights if isinstance(weights, Parameterization) else free(weights),
+        as_floats(ref),
+        real_number("learning_rate", learning_rate, 0),
+        optimizer,
+        whole_number("steps", steps),
+        indicator,
+        true_or_false("record", record),
+    )
+
+
+@jax.jit(static_argnums=(4, 5, 6, 7))
+def _tune(
+    front: Callable[[Array], Array],
+    tunable: Parameterization,
+    ref: Array,
+    rate: Array,
+    optimizer: Any,
+    steps: int,
+    indicator: Callable[[Array, Array], Array],
+    record: bool,
+) -> Tuning:
+    def volume(weights: Array) -> Array:
+        points = front(weights)
+        if points.shape != weights.shape:
+            raise ValueError(f"front returned {points.shape} for directions {weights.shape}.")
+        return indicator(points, jnp.full(weights.shape[1], ref) if ref.ndim == 0 else ref)
+
+    cost = lambda params: -volume(tunable.to_weights(params))
+    first = jax.tree.map(lambda leaf: jnp.asarray(leaf, float) + jnp.zeros((), float), tunable.params)
+    if optimizer == "nelder-mead":
+        search, step = _by_simplex(cost, first)
+    else:
+        search, step = _by_gradient(cost, first, optimizer, steps, rate)
+
+    def advance(carry: tuple, _: None) -> tuple[tuple, tuple]:
+        search, best, peak = carry
+        search, tried, value = step(search)
+        # Near the top, rounding hides differences; a later step is then the better guess.
+        good = -value >= peak - 4 * jnp.finfo(value.dtype).eps * jnp.abs(value)
+        best = select(good, (tried, -value), best)
+        path = tunable.to_weights(tried) if record else None
+        return (search, best, jnp.fmax(peak, -value)), (-value, path)
+
+    lowest = jnp.array(-jnp.inf, float)
+    (_, (params, reached), _), (trace, path) = lax.scan(
+        advance, (search, (first, lowest), lowest), length=steps
+    )
+    start = tunable.to_weights(first) if tunable.start is None else tunable.start
+    at_start = trace[0] if tunable.start is None else volume(start)
+    weights, reached, params = select(
+        reached > at_start, (tunable.to_weights(params), reached, params), (start, at_start, first)
+    )
+    return Tuning(weights, front(weights), reached, params, trace, path)
