@@ -110,7 +110,7 @@ class PaEpsilonMyDE(Algorithm):
         parents = select(
             late, [take(archive.X, rows) for rows in near], [take(population.X, rows) for rows in early]
         )
-        trial = self.crossover._trial(crossover_key, population.X, parents[::-1])
+        trial = self.crossover._trial(crossover_key, population.X, parents[::-1], space)
         return self.mutation(mutation_key, [jnp.clip(trial, *space._box(trial))], space)[0], None
 
     def _fitted_grid(self, archive: Population) -> EpsilonGrid:

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmoea.core._backend import stored
+
 T = TypeVar("T")
 Columns = Sequence[Array]
 
@@ -49,7 +51,7 @@ def take(tree: T, rows: Array) -> T:
 
 
 def concatenate(*trees: T) -> T:
-    return jax.tree.map(lambda *arrays: jnp.concatenate(arrays), *trees)
+    return stored(jax.tree.map(lambda *arrays: jnp.concatenate(arrays), *trees))
 
 
 def where_rows(flags: Array, chosen: T, otherwise: T) -> T:

@@ -26,7 +26,7 @@ _KERNEL_PRIMITIVES = frozenset(
     ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem
     reshape rev round rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical
     sign sin sinh slice split sqrt square squeeze stack stop_gradient sub tan tanh tile transpose
-    unstack while xor""".split()  # noqa: SIM905
+    unstack while xor platform_index xla_metadata_value""".split()  # noqa: SIM905
 )
 # From this size on XLA hands a reduction to a library, which a single kernel cannot call.
 _LIBRARY_REDUCTION_SIZE = 4096
@@ -102,6 +102,27 @@ def native(loop: Callable[[], T]) -> T:
     """`loop()`, compiled as one kernel when it is one run on a CPU."""
     traced = _Traced(loop)
     return _dispatch(traced, traced)
+
+
+def _behind_a_call(value: Array) -> Array:
+    return set_xla_metadata(_copy(value), inlineable="false")
+
+
+_copy = jax.jit(jnp.copy)
+
+
+@jax.jit
+def _stored(value: Array) -> Array:
+    return lax.platform_dependent(value, cpu=_behind_a_call, default=lambda same: same)
+
+
+def stored(tree: T) -> T:
+    """The same arrays, which a CPU must now compute once and keep in memory.
+
+    XLA otherwise recomputes cheap-looking arrays inside each consumer, often without SIMD.
+    `lax.optimization_barrier` does not prevent that in JAX 0.10.
+    """
+    return jax.tree.map(_stored, tree)
 
 
 @custom_vmap

@@ -14,8 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxmoea.core._backend import stored
+
 Shape = tuple[int, ...]
 _word = np.uint32
+_SPLIT_FACTORS = np.array([0x915F77F5, 0x93D765DD], np.uint32)
 
 
 def _mix(x: Array) -> Array:
@@ -63,13 +66,23 @@ def bits(key: Array, shape: Shape) -> Array:
     return _hash(key, lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
 
 
-def split(key: Array, count: int = 2) -> Array:
+def split(key: Array, count: int = 2) -> list[Array]:
+    """A few keys, at the cost of a multiplication: the hash does the mixing when they draw."""
+    return [key * _SPLIT_FACTORS + _split_offsets(index) for index in range(count)]
+
+
+def _split_offsets(index: int) -> np.ndarray:
+    return np.random.SeedSequence(index).generate_state(2)
+
+
+def keys(key: Array, count: int) -> Array:
+    """`(count, 2)` keys, one for each of many individuals."""
     return bits(key, (count, 2))
 
 
 def fold(key: Array, index: Any) -> Array:
-    """Row `index` of an endless `split`."""
-    return _hash(key, 2 * jnp.asarray(index).astype(jnp.uint32) + lax.iota(jnp.uint32, 2))
+    """Row `index` of an endless `keys`."""
+    return stored(_hash(key, 2 * jnp.asarray(index).astype(jnp.uint32) + lax.iota(jnp.uint32, 2)))
 
 
 def to_uniform(words: Array) -> Array:

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from jaxmoea.core import _random as random
 from jaxmoea.core._arrays import Columns, indices
-from jaxmoea.core._backend import per_backend
+from jaxmoea.core._backend import per_backend, stored
 
 # Up to here a CPU compares all pairs with SIMD faster than XLA sorts.
 _COUNTING_LIMIT = 2048
@@ -30,10 +30,30 @@ def invert(permutation: Array) -> Array:
     )
 
 
+def _as_ordered_integers(key: Array) -> Array:
+    """Signed integers in the order of `key`, each of which can take 1 more without overflow."""
+    signed = jnp.dtype(f"int{8 * key.dtype.itemsize}")
+    if jnp.issubdtype(key.dtype, jnp.floating):
+        size = lax.bitcast_convert_type(jnp.abs(key), signed)
+        return jnp.where(key < 0, -size, size)
+    limits = jnp.iinfo(signed)
+    shift = limits.min if jnp.issubdtype(key.dtype, jnp.unsignedinteger) else 0
+    return jnp.minimum(key.astype(signed) ^ shift, limits.max - 1)
+
+
 def _order_by_counting(keys: Columns) -> Array:
-    count = len(keys[0])
+    """A row's place is the number of rows before it."""
+    count, ranks = len(keys[0]), stored([_as_ordered_integers(key) for key in keys])
+
+    def tally(seen: Array, rival: Columns) -> tuple[Array, None]:
+        before = rival[-1] < ranks[-1]
+        for theirs, ours in zip(rival[-2::-1], ranks[-2::-1], strict=True):
+            # Winning on the later keys turns < into <=.
+            before = theirs < ours + before
+        return seen + before, None
+
     zeros = jnp.zeros(count, jnp.int32)
-    places, _ = lax.scan(lambda seen, item: (seen + precedes(item, keys), None), zeros, keys)
+    places, _ = lax.scan(tally, zeros, ranks, unroll=4)
     # A loop rather than a scatter, which a single kernel cannot hold.
     put = lambda result, item: (lax.dynamic_update_index_in_dim(result, *item, 0), None)
     return lax.scan(put, zeros, (indices(count), places))[0]

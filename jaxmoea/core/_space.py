@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxmoea.core import _random as random
 from jaxmoea.core._arrays import clip, float_type, nonzero
+from jaxmoea.core._backend import stored
 from jaxmoea.core._errors import is_traced
 from jaxmoea.core._population import Population
 from jaxmoea.core._struct import Struct, static
@@ -65,16 +66,7 @@ class Space(Struct):
         if self.integer:
             floor = jnp.floor(X)
             X = self._if_integer(floor + (random.uniform(key, X.shape) < X - floor), X)
-        return clip(X, *self._box(X))
-
-    def _at_least_one_step(self, old: Array, new: Array) -> Array:
-        """Mutated values, with integers moved by a whole step: a binary variable flips."""
-        if not self.integer:
-            return new
-        lower, upper = self._box(old)
-        upward = (old <= lower) | ((new > old) & (old < upper))
-        stepped = old + jnp.where(upward, 1, -1) * jnp.maximum(jnp.abs(new - old), 1)
-        return self._if_integer(stepped, new)
+        return stored(clip(X, *self._box(X)))
 
     def _flip(self, F: Array) -> Array:
         """From the user's signs to minimization, or back."""

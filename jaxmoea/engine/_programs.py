@@ -24,7 +24,7 @@ _PROGRAMS_KEPT = 64
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Each core already has runs of its own, so splitting a kernel only adds hand-overs.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
 
 

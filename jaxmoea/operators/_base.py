@@ -66,7 +66,7 @@ class Custom(Operator):
             own_key = jax.random.wrap_key_data(words, impl="threefry2x32")
             return jnp.asarray(self.function(own_key, family, space.lower, space.upper), float)
 
-        child = jax.vmap(mate)(random.split(key, len(parents[0])), jnp.stack(parents, axis=1))
+        child = jax.vmap(mate)(random.keys(key, len(parents[0])), jnp.stack(parents, axis=1))
         if child.shape != parents[0].shape:
             raise ValueError(
                 f"The operator {self.function!r} must return one child of shape "

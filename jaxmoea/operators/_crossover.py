@@ -10,6 +10,7 @@ from jaxmoea.core._arrays import greater, indices, lesser, nonzero, power
 from jaxmoea.core._options import number, part, probability
 from jaxmoea.core._space import Space
 from jaxmoea.operators._base import Children, Operator
+from jaxmoea.operators._lanes import Lanes
 from jaxmoea.operators._mutation import Mutation, UniformMutation
 
 
@@ -29,11 +30,12 @@ class SBX(Operator):
     eta: float = number(20.0)
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
-        (a, b), (pair_key, gene_key) = parents, random.split(key)
-        words = random.bits(gene_key, a.shape)
+        (pair_key, gene_key), lanes = random.split(key), Lanes(space, parents[0])
+        (a, b), lower, upper = map(lanes.flat, parents), lanes.lower, lanes.upper
+        words = random.bits(gene_key, lanes.shape)
         u, swapped = random.to_uniform(words), (words & 1) == 1
-        crossed = (random.uniform(pair_key, (len(a), 1)) < self.rate) & ((words & 2) == 2)
-        lower, upper = space._box(a)
+        pair_draws = lanes.flat(random.uniform(pair_key, (len(parents[0]), 1)))
+        crossed = (pair_draws < self.rate) & ((words & 2) == 2)
         low, high = lesser(a, b), greater(a, b)
         gap = high - low
 
@@ -42,16 +44,9 @@ class SBX(Operator):
             scaled = u * (2 - power(gap / nonzero(gap + 2 * room), self.eta + 1))
             beta = power(jnp.where(scaled <= 1, scaled, 1 / (2 - scaled)), 1 / (self.eta + 1))
             beyond = 0.5 * (beta - 1) * gap
-            return jnp.where(crossed, jnp.where(above, high + beyond, low - beyond), own)
+            return lanes.rows(jnp.where(crossed, jnp.where(above, high + beyond, low - beyond), own))
 
         return child(a, swapped), child(b, ~swapped)
-
-
-def binomial(key: Array, rate: float, mutant: Array, target: Array) -> Array:
-    """Each variable from `mutant` with probability `rate`, and one of them for certain."""
-    (count, n_var), (gate_key, forced_key) = target.shape, random.split(key)
-    forced = random.integers(forced_key, (count, 1), n_var) == indices(n_var)[None]
-    return jnp.where((random.uniform(gate_key, target.shape) < rate) | forced, mutant, target)
 
 
 class DifferentialEvolution(Operator):
@@ -68,11 +63,15 @@ class DifferentialEvolution(Operator):
     scale: float = number(0.5)
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
-        return (self._trial(key, parents[0], parents),)
+        return (self._trial(key, parents[0], parents, space),)
 
-    def _trial(self, key: Array, target: Array, parents: Sequence[Array]) -> Array:
-        base, a, b = parents
-        return binomial(key, self.rate, base + self.scale * (a - b), target)
+    def _trial(self, key: Array, target: Array, parents: Sequence[Array], space: Space) -> Array:
+        """Each variable from the mutant with probability `rate`, and one of them for certain."""
+        (base, a, b), (gate_key, forced_key) = parents, random.split(key)
+        lanes, (count, n_var) = Lanes(space, target), target.shape
+        gates = lanes.rows(random.uniform(gate_key, lanes.shape))
+        forced = random.integers(forced_key, (count, 1), n_var) == indices(n_var)[None]
+        return jnp.where((gates < self.rate) | forced, base + self.scale * (a - b), target)
 
 
 class UniformCrossover(Operator):
@@ -88,7 +87,8 @@ class UniformCrossover(Operator):
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
         (a, b), (swap_key, first_key, second_key) = parents, random.split(key, 3)
-        swapped = (random.bits(swap_key, a.shape) & 1) == 1
+        lanes = Lanes(space, a)
+        swapped = (lanes.rows(random.bits(swap_key, lanes.shape)) & 1) == 1
         return (
             *self.mutation.vary(first_key, [jnp.where(swapped, b, a)], space),
             *self.mutation.vary(second_key, [jnp.where(swapped, a, b)], space),

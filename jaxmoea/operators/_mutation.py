@@ -12,6 +12,7 @@ from jaxmoea.core._errors import real_number
 from jaxmoea.core._options import number, option
 from jaxmoea.core._space import Space
 from jaxmoea.operators._base import Children, Operator
+from jaxmoea.operators._lanes import Lanes
 
 # Stands for a rate of 1 / n_var. Being a number, it shares compiled programs with other rates.
 _ONE_VARIABLE = -1.0
@@ -31,15 +32,24 @@ class Mutation(Operator):
 
     rate: Any = option(_ONE_VARIABLE, _rate, static=False)
 
-    def mutate(self, key: Array, X: Array, space: Space) -> Array:
-        """A new value for every variable; `rate` decides which are used."""
+    def mutate(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
+        """A new value for each element of flat arrays; `rate` decides which are used."""
         raise NotImplementedError
 
+    def _mutate_integers(self, key: Array, x: Array, lanes: Lanes) -> Array:
+        """At least one whole step, inwards if at a bound: a binary variable flips."""
+        step = self.mutate(key, x, lanes.lower, lanes.upper) - x
+        upward = (x <= lanes.lower) | ((step > 0) & (x < lanes.upper))
+        return x + jnp.where(upward, 1, -1) * jnp.maximum(jnp.abs(step), 1)
+
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
-        (X,), (gate_key, value_key) = parents, random.split(key)
+        (gate_key, value_key), lanes = random.split(key), Lanes(space, parents[0])
+        x = lanes.flat(parents[0])
+        new = self.mutate(value_key, x, lanes.lower, lanes.upper)
+        if lanes.integer is not None:
+            new = jnp.where(lanes.integer, self._mutate_integers(value_key, x, lanes), new)
         rate = jnp.where(self.rate < 0, 1 / space.n_var, self.rate)
-        chosen = random.uniform(gate_key, X.shape) < rate
-        return (jnp.where(chosen, self.mutate(value_key, X, space), X),)
+        return (lanes.rows(jnp.where(random.uniform(gate_key, x.shape) < rate, new, x)),)
 
 
 class PolynomialMutation(Mutation):
@@ -52,13 +62,12 @@ class PolynomialMutation(Mutation):
 
     eta: float = number(20.0)
 
-    def mutate(self, key: Array, X: Array, space: Space) -> Array:
-        words = random.bits(key, X.shape)
+    def mutate(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
+        words = random.bits(key, x.shape)
         u, upward = random.to_uniform(words), (words & 1) == 1
-        lower, upper = space._box(X)
-        behind = greater(jnp.where(upward, X - lower, upper - X), 0) / nonzero(upper - lower)
+        behind = greater(jnp.where(upward, x - lower, upper - x), 0) / nonzero(upper - lower)
         share = 1 - power(u + (1 - u) * power(behind, self.eta + 1), 1 / (self.eta + 1))
-        return space._at_least_one_step(X, X + jnp.where(upward, share, -share) * (upper - lower))
+        return x + jnp.where(upward, share, -share) * (upper - lower)
 
 
 class UniformMutation(Mutation):
@@ -68,8 +77,11 @@ class UniformMutation(Mutation):
         rate: The probability per variable; `1 / n_var` by default.
     """
 
-    def mutate(self, key: Array, X: Array, space: Space) -> Array:
-        return space.sample(key, len(X))
+    def mutate(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
+        return lower + random.uniform(key, x.shape) * (upper - lower)
+
+    def _mutate_integers(self, key: Array, x: Array, lanes: Lanes) -> Array:
+        return jnp.floor(self.mutate(key, x, lanes.lower, lanes.upper + 1))
 
 
 class ShrinkMutation(Mutation):
@@ -82,7 +94,5 @@ class ShrinkMutation(Mutation):
 
     sigma: float = number(0.05)
 
-    def mutate(self, key: Array, X: Array, space: Space) -> Array:
-        lower, upper = space._box(X)
-        step = self.sigma * (upper - lower) * random.normal(key, X.shape)
-        return space._at_least_one_step(X, X + step)
+    def mutate(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
+        return x + self.sigma * (upper - lower) * random.normal(key, x.shape)

@@ -31,7 +31,7 @@ def draw_plan(key: Array, visits: Array, neighbors: Array, locality: float, arit
     own = [] if arity == 2 else [visits]
     draws = random.distinct_integers(mate_key, (count,), jnp.where(local, size, count), arity - len(own))
     mates = [jnp.where(local, neighbors[visits, jnp.minimum(d, size - 1)], d) for d in draws]
-    keys = random.split(breeding_key, count)
+    keys = random.keys(breeding_key, count)
     return Plan(visits, local, (*own, *mates), keys, random.bits(luck_key, (count,)))
 
 
