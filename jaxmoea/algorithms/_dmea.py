@@ -10,6 +10,7 @@ from jaxmoea.algorithms._guided import Guided, along_and_across
 from jaxmoea.core import _random as random
 from jaxmoea.core._arrays import (
     Columns,
+    clip,
     columns,
     concatenate,
     indices,
@@ -111,7 +112,7 @@ class DMEA(Guided):
             self.spread_step * (first - second),
         )
         moved = jnp.where(random.uniform(gate_key, X.shape) < self.perturbation, X + step, X)
-        return self.mutation(mutation_key, [jnp.clip(moved, *space._box(X))], space)[0], None
+        return self.mutation(mutation_key, [clip(moved, *space._box(X))], space)[0], None
 
     def _one_per_ray(self, points: Columns, front: Array) -> Array:
         """Which points are archived: each ray in turn takes the nearest that is left."""

@@ -8,6 +8,7 @@ from jax import Array
 from jaxmoea.core import _random as random
 from jaxmoea.core._algorithm import Algorithm
 from jaxmoea.core._arrays import (
+    clip,
     columns,
     concatenate,
     extents,
@@ -111,7 +112,7 @@ class PaEpsilonMyDE(Algorithm):
             late, [take(archive.X, rows) for rows in near], [take(population.X, rows) for rows in early]
         )
         trial = self.crossover._trial(crossover_key, population.X, parents[::-1], space)
-        return self.mutation(mutation_key, [jnp.clip(trial, *space._box(trial))], space)[0], None
+        return self.mutation(mutation_key, [clip(trial, *space._box(trial))], space)[0], None
 
     def _fitted_grid(self, archive: Population) -> EpsilonGrid:
         F, mask, n_obj = archive.F, archive.valid, archive.F.shape[1]

@@ -38,7 +38,7 @@ def row(tree: T, index: Array) -> T:
     )
 
 
-def with_row(array: Array, index: Array, value: Array) -> Array:
+def with_row(array: Array, index: Array | int, value: Array) -> Array:
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
 
 

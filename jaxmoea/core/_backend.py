@@ -26,7 +26,7 @@ _KERNEL_PRIMITIVES = frozenset(
     ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem
     reshape rev round rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical
     sign sin sinh slice split sqrt square squeeze stack stop_gradient sub tan tanh tile transpose
-    unstack while xor platform_index xla_metadata_value""".split()  # noqa: SIM905
+    unstack while xor custom_vmap_call platform_index xla_metadata_value""".split()  # noqa: SIM905
 )
 # From this size on XLA hands a reduction to a library, which a single kernel cannot call.
 _LIBRARY_REDUCTION_SIZE = 4096
@@ -39,13 +39,14 @@ class _Traced:
         closed, shapes = jax.make_jaxpr(function, return_shape=True)()
         self.jaxpr, self.inputs = closed.jaxpr, list(closed.consts)
         self.tree = jax.tree.structure(shapes)
+        self.fits_a_kernel = all(map(_fits_a_kernel, _equations(self.jaxpr)))
 
     def __call__(self, inputs: list[Any]) -> list[Array]:
         return jax.core.eval_jaxpr(self.jaxpr, inputs)
 
     def as_one_kernel(self, inputs: list[Any]) -> list[Array]:
         """Compile as one native function, so a loop pays no dispatch per operation."""
-        if not all(map(_fits_a_kernel, _equations(self.jaxpr))):
+        if not self.fits_a_kernel:
             return self(inputs)
         outputs = jax.jit(lambda values: self(values))(inputs)
         # The mark lands on whatever produced a value, so an input passed through must not get it.
@@ -59,10 +60,15 @@ class _Traced:
 
 
 def _equations(jaxpr: Any) -> Iterator[Any]:
+    """Every equation that a CPU would compile."""
     for equation in jaxpr.eqns:
         yield equation
-        for inner in jaxprs_in_params(equation.params):
-            yield from _equations(inner)
+        inner = list(jaxprs_in_params(equation.params))
+        if platforms := equation.params.get("branches_platforms"):
+            on_cpu = [i for i, names in enumerate(platforms) if names is None or "cpu" in names]
+            inner = [inner[on_cpu[0]]]
+        for called in inner:
+            yield from _equations(called)
 
 
 def _fits_a_kernel(equation: Any) -> bool:
@@ -101,6 +107,8 @@ def per_backend(serial: Callable[[], T], parallel: Callable[[], T]) -> T:
 def native(loop: Callable[[], T]) -> T:
     """`loop()`, compiled as one kernel when it is one run on a CPU."""
     traced = _Traced(loop)
+    if not traced.fits_a_kernel:
+        return jax.tree.unflatten(traced.tree, traced(traced.inputs))
     return _dispatch(traced, traced)
 
 

@@ -84,3 +84,10 @@ def true_or_false(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
+
+
+def one_line(error: BaseException) -> str:
+    """An exception with its notes, short enough for a table or a terminal."""
+    message = next(iter(str(error).strip().splitlines()), "")
+    notes = [note for note in getattr(error, "__notes__", []) if "\n" not in note]
+    return " ".join([f"{type(error).__name__}: {message}", *(f"({note:.300})" for note in notes)])

@@ -57,7 +57,7 @@ def seed_key(seed: int) -> np.ndarray:
     return np.array([0, seed], np.uint32)
 
 
-def stream(key: Array) -> Array:
+def stream(key: Any) -> Array:
     """A well-mixed key from a user's key, whose words may differ from another's in one bit."""
     return jnp.stack([_hash(key, _word(0x9E3779B9)), _hash(key[::-1], _word(0x7F4A7C15))])
 

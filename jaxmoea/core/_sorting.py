@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxmoea.core import _random as random
-from jaxmoea.core._arrays import Columns, indices
+from jaxmoea.core._arrays import Columns, indices, with_row
 from jaxmoea.core._backend import per_backend, stored
 
 # Up to here a CPU compares all pairs with SIMD faster than XLA sorts.
@@ -20,14 +20,20 @@ def precedes(a: Columns, b: Columns) -> Array:
     return before
 
 
-def invert(permutation: Array) -> Array:
-    slots = jnp.zeros_like(permutation).at[permutation]
-    return slots.set(
-        indices(len(permutation)),
-        unique_indices=True,
-        mode="promise_in_bounds",
-        wrap_negative_indices=False,
+def placed(values: Array, places: Array, size: int) -> Array:
+    """`size` zeros with `values[i]` written at `places[i]`; a repeated place keeps any one value."""
+    blank = jnp.zeros(size, values.dtype)
+    # A loop rather than a scatter, which a single kernel cannot hold.
+    put = lambda result, item: (with_row(result, *item), None)
+    return per_backend(
+        lambda: lax.scan(put, blank, (places, values))[0],
+        lambda: blank.at[places].set(values, mode="promise_in_bounds", wrap_negative_indices=False),
     )
+
+
+@jax.jit
+def invert(permutation: Array) -> Array:
+    return placed(indices(len(permutation)), permutation, len(permutation))
 
 
 def _as_ordered_integers(key: Array) -> Array:
@@ -54,9 +60,7 @@ def _order_by_counting(keys: Columns) -> Array:
 
     zeros = jnp.zeros(count, jnp.int32)
     places, _ = lax.scan(tally, zeros, ranks, unroll=4)
-    # A loop rather than a scatter, which a single kernel cannot hold.
-    put = lambda result, item: (lax.dynamic_update_index_in_dim(result, *item, 0), None)
-    return lax.scan(put, zeros, (indices(count), places))[0]
+    return invert(places)
 
 
 @jax.jit

@@ -46,6 +46,9 @@ class Cursor:
     checked: Run | None = None
     stopped: dict[int, Record] = dataclasses.field(default_factory=dict)
 
+    # False in the middle of a step, where Ctrl-C or an error may leave the fields at odds.
+    resumable: bool = False
+
     def runs_done(self, batch: Batch) -> float:
         under_way = min(batch.tile, len(batch.jobs) - len(self.finished))
         return len(self.finished) + under_way * self.generation / batch.jobs[0][0].generations
@@ -134,8 +137,10 @@ def work(batch: Batch, cursor: Cursor, seconds: float, device: Any) -> Cursor:
             if inputs is None or batch.tile > 1:
                 inputs = program.inputs(batch.jobs[len(cursor.finished) :][: batch.tile])
             tile = _Tile(batch, cursor, program, inputs)
+            cursor.resumable = False
             while not tile.step():
                 if time.perf_counter() >= deadline:
+                    cursor.resumable = True
                     return cursor
             finished = cursor.finished + [cursor.stopped[i] for i in range(len(tile.jobs))]
             vars(cursor).update(vars(Cursor(finished, compile_seconds=cursor.compile_seconds)))

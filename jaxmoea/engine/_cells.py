@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxmoea.core._algorithm import Algorithm
 from jaxmoea.core._errors import whole_number
+from jaxmoea.core._options import describe
 from jaxmoea.core._problem import Problem
 from jaxmoea.engine._history import History
 from jaxmoea.engine._scoring import Scoring, true_scoring
@@ -54,6 +55,16 @@ class Cell:
     @functools.cached_property
     def scoring(self) -> Scoring | None:
         return true_scoring(self.problem, self.reference)
+
+    @property
+    def true_front(self) -> np.ndarray | None:
+        return None if self.scoring is None else self.scoring.front
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that decides this cell's results besides its problem and seeds, as plain data."""
+        described = {"algorithm": describe(self.algorithm), "history": describe(self.history)}
+        return {"evaluations": self.limit, **described}
 
 
 def checked_seeds(seeds: Any) -> Sequence[int]:

@@ -15,6 +15,7 @@ from jaxmoea.core._problem import Problem
 from jaxmoea.engine._batch import Record
 from jaxmoea.engine._cells import Cell, Key, checked_seeds
 from jaxmoea.engine._history import History, as_history
+from jaxmoea.engine._in_memory import run_in_memory
 from jaxmoea.engine._machine import check_results_fit
 from jaxmoea.engine._progress import progress_bar
 from jaxmoea.engine._result import Result, result_of, stacked, warn_of_troubles
@@ -25,41 +26,6 @@ from jaxmoea.problems import get as get_problem
 from jaxmoea.problems._stack import Stack
 
 _NO_LIMIT = 2**31 - 1
-
-
-def run_in_memory(
-    cells: Sequence[Cell], seeds: Sequence[int], stopping: Stopping, tile: Any, progress: bool
-) -> tuple[dict[Key, Result], Execution]:
-    """The finished runs of each cell. `stopping.seconds` is for the whole call."""
-    workers, tile = LocalWorkers(), None if tile is None else whole_number("tile", tile)
-    machine = workers.machine
-    check_results_fit(cells, len(seeds))
-    groups = grouped(cells, seeds, machine, tile)
-    tiles = sum(math.ceil(len(group.cells) * len(seeds) / group.tile) for group in groups)
-    turns = tiles if cells[0].problem._host else math.ceil(tiles / machine.slots)
-    stopping = dataclasses.replace(stopping, seconds=stopping.seconds / turns)
-    records: dict[Key, dict[int, Record]] = {cell.key: {} for cell in cells}
-
-    def keep(task: Task, final: bool) -> None:
-        for (cell, seed), record in zip(task.batch.jobs, task.cursor.finished, strict=False):
-            records[cell.key][seed] = record
-
-    batches = (batch for group in groups for batch in group.batches(machine.slots))
-    tasks = (Task(dataclasses.replace(batch, stopping=stopping)) for batch in batches)
-    with progress_bar(len(cells) * len(seeds), progress) as advance:
-        execution = Execution(keep, advance)
-        execution.run(tasks, workers)
-    results = {
-        key: result_of(stacked([runs[seed] for seed in seeds if seed in runs]), str(machine))
-        for key, runs in records.items()
-        if runs
-    }
-    if execution.interrupted:
-        if not results:
-            raise KeyboardInterrupt
-        kept = sum(map(len, results.values()))
-        warnings.warn(f"Interrupted: keeping {kept} finished runs.", RuntimeWarning, stacklevel=3)
-    return results, execution
 
 
 def minimize(
@@ -113,12 +79,13 @@ def minimize(
     points = None if start is None else problem.space._checked_start(start, algorithm.pop_size)
     key, limit = (problem.name, algorithm._label), _NO_LIMIT if open_ended else planned
     cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
-    results, execution = run_in_memory([cell], checked_seeds(seeds), stopping, tile, progress)
+    arrays, execution, machine = run_in_memory([cell], checked_seeds(seeds), stopping, tile, progress)
     if execution.errors:
         raise execution.errors[key]
-    warn_of_troubles(results[key])
+    result = result_of(arrays[key], str(machine))
+    warn_of_troubles(result)
     return dataclasses.replace(
-        results[key],
+        result,
         interrupted=execution.interrupted,
         seconds=execution.seconds - execution.compile_seconds,
         compile_seconds=execution.compile_seconds,

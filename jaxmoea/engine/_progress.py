@@ -19,13 +19,14 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[float], None]]:
     console = Console(stderr=True)
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeRemainingColumn())
     with progress.Progress(*columns, console=console) as bar:
-        task, printed = bar.add_task("", total=total), time.monotonic()
+        task, done, printed = bar.add_task("", total=total), 0.0, time.monotonic()
 
         def advance(runs: float) -> None:
-            nonlocal printed
-            bar.update(task, completed=round(bar.tasks[0].completed + runs, 6))
+            nonlocal done, printed
+            done += runs
+            bar.update(task, completed=round(done, 3))
             if not console.is_terminal and time.monotonic() - printed > _SECONDS_BETWEEN_LINES:
-                console.print(f"{int(bar.tasks[0].completed)}/{total} runs", highlight=False)
+                console.print(f"{int(done)}/{total} runs", highlight=False)
                 printed = time.monotonic()
 
         yield advance

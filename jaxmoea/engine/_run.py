@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxmoea.core import _random as random
 from jaxmoea.core._algorithm import Algorithm, new_state
 from jaxmoea.core._arrays import row, where_rows
+from jaxmoea.core._backend import native
 from jaxmoea.core._errors import is_traced, whole_number
 from jaxmoea.core._problem import Problem
 from jaxmoea.core._state import State
@@ -89,7 +90,7 @@ def first_generation(problem: Problem, algorithm: Algorithm, key: Array, budget:
 def advanced(problem: Problem, algorithm: Algorithm, state: State, generations: Any) -> State:
     """The one loop: a `scan` when `generations` is static, and else the same body under `while`."""
     step = lambda _, state: algorithm._generation(state, problem._assess)
-    return lax.fori_loop(0, generations, step, state)
+    return native(lambda: lax.fori_loop(0, generations, step, state))
 
 
 def _recorded(

@@ -1,6 +1,7 @@
 """Cutting cells into batches, and keeping every worker busy with them."""
 
 import dataclasses
+import functools
 import itertools
 import math
 import queue
@@ -60,8 +61,19 @@ def grouped(cells: Sequence[Cell], seeds: Sequence[int], machine: Machine, tile:
     return groups
 
 
+def _settled(call: Callable[[], Any]) -> "Future[Any]":
+    future: Future[Any] = Future()
+    try:
+        future.set_result(call())
+    except Exception as error:
+        future.set_exception(error)
+    return future
+
+
 class Workers(Protocol):
     machine: Machine
+
+    def capacity(self) -> int: ...
 
     def submit(self, batch: Batch, cursor: Cursor) -> "Future[Cursor]": ...
 
@@ -79,6 +91,9 @@ class LocalWorkers:
             self._free.put(device)
         self._threads = ThreadPoolExecutor(len(slots), "jaxmoea")
 
+    def capacity(self) -> int:
+        return self.machine.slots
+
     def _work(self, batch: Batch, cursor: Cursor) -> Cursor:
         device = self._free.get()
         try:
@@ -90,12 +105,7 @@ class LocalWorkers:
         if batch.jobs[0][0].problem._host is None:
             return self._threads.submit(self._work, batch, cursor)
         # A Python model may not be safe to call from several threads, so it stays on this one.
-        done: Future[Cursor] = Future()
-        try:
-            done.set_result(work(batch, cursor, SLICE_SECONDS, self._first))
-        except Exception as error:
-            done.set_exception(error)
-        return done
+        return _settled(lambda: work(batch, cursor, SLICE_SECONDS, self._first))
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
@@ -144,12 +154,14 @@ class Execution:
     def _drive(self, tasks: Iterator[Task], workers: Workers, active: dict[Task, Any]) -> None:
         wanted = (task for task in tasks if not task.keys <= self.errors.keys())
         while True:
-            for task in itertools.islice(wanted, workers.machine.slots + 1 - len(active)):
+            for task in itertools.islice(wanted, max(workers.capacity() + 1 - len(active), 0)):
                 active[task] = None
             if not active:
                 return
             for task in [task for task, future in active.items() if future is None]:
-                active[task] = workers.submit(task.batch, task.cursor)
+                handed_over = _settled(functools.partial(workers.submit, task.batch, task.cursor))
+                active[task] = handed_over if handed_over.exception() else handed_over.result()
+                # A task done on this thread keeps its turn, so that its runs finish first.
                 if active[task].done():
                     break
             done, _ = wait(filter(None, active.values()), return_when=FIRST_COMPLETED)

@@ -21,6 +21,16 @@ _REFERENCE = {"true": 1.0, "pooled": 1.1}
 _MOST_EXACT_WORK = 2e9
 
 
+def further_scores(F: Any, front: Any, mask: Any) -> dict[str, Array]:
+    spread = indicators.spread if F.shape[1] == 2 else indicators.generalized_spread
+    return {
+        "igd_plus": indicators.igd_plus(F, front, mask),
+        "gd": indicators.gd(F, front, mask),
+        "epsilon": indicators.additive_epsilon(F, front, mask),
+        "spread": spread(F, front, mask),
+    }
+
+
 class Scoring(Struct):
     """Objectives are scaled so that the reference front spans 0 (best) to 1 (worst)."""
 
@@ -55,15 +65,7 @@ class Scoring(Struct):
     def all_scores(self, F: Array, mask: Array) -> dict[str, Array]:
         if F.shape[1] == 1:
             return self.main_scores(F, mask)
-        sets = (self.scaled(F), self.scaled(self.front), mask)
-        spread = indicators.spread if F.shape[1] == 2 else indicators.generalized_spread
-        return {
-            **self.main_scores(F, mask),
-            "igd_plus": indicators.igd_plus(*sets),
-            "gd": indicators.gd(*sets),
-            "epsilon": indicators.additive_epsilon(*sets),
-            "spread": spread(*sets),
-        }
+        return self.main_scores(F, mask) | further_scores(self.scaled(F), self.scaled(self.front), mask)
 
     def record(self) -> dict[str, Any]:
         """How the scores were made, as plain data."""
@@ -77,7 +79,15 @@ class Scoring(Struct):
         }
 
 
-score_run = jax.jit(Scoring.all_scores)
+_score_run = jax.jit(Scoring.all_scores)
+
+
+def score_runs(scoring: Scoring, F: np.ndarray, mask: np.ndarray, score: Any = _score_run) -> dict[str, np.ndarray]:
+    """One call per run, in the runs' own precision, so no score depends on what it is stored with."""
+    with jax.enable_x64(F.dtype == np.float64):
+        on_device = jax.device_put(scoring)
+        scores = [score(on_device, *run) for run in zip(F, mask, strict=True)]
+    return {name: np.array([np.asarray(run[name]) for run in scores], float) for name in scores[0]}
 
 
 @jax.jit
@@ -85,12 +95,8 @@ def score_history(scoring: Scoring, F: Array, mask: Array) -> dict[str, Array]:
     return lax.map(lambda front: scoring.main_scores(*front), (F, mask))
 
 
-def true_front(problem: Problem) -> np.ndarray | None:
-    return problem._front(FRONT_POINTS)
-
-
 def true_scoring(problem: Problem, reference: Any = None) -> Scoring | None:
-    front = true_front(problem)
+    front = problem._front(FRONT_POINTS)
     return None if front is None else Scoring.of(front, problem.maximize, "true", reference)
 
 

@@ -1,5 +1,6 @@
 """A differentiable hypervolume estimate for any number of objectives."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxmoea.core import _random as random
-from jaxmoea.core._arrays import columns, nonzero, take, unit_rows
+from jaxmoea.core._arrays import columns, lesser, nonzero, take, unit_rows
 from jaxmoea.core._errors import whole_number
 from jaxmoea.core._pairs import least_over
 from jaxmoea.indicators._hypervolume import inside_box, minimized
@@ -45,6 +46,17 @@ def estimate_hypervolume(
     return _estimate(points, reference, present, words, samples)
 
 
+def _inverse_rays(key: Any, samples: int, n_obj: int) -> Array:
+    return 1 / unit_rows(jnp.abs(random.normal(random.stream(key), (samples, n_obj))))
+
+
+def ray_volumes(sides: Array, samples: int) -> Array:
+    """`(boxes, samples)` each box's length along fixed rays, to the m-th power."""
+    inverse = columns(_inverse_rays(random.seed_key(0), samples, sides.shape[1]))
+    reach = [side[:, None] * slope[None] for side, slope in zip(columns(sides), inverse, strict=True)]
+    return functools.reduce(lesser, reach) ** sides.shape[1]
+
+
 @jax.jit(static_argnames="samples")
 def _estimate(F: Array, ref: Array, mask: Array, key: Array, samples: int) -> Estimate:
     n_obj = F.shape[1]
@@ -52,11 +64,11 @@ def _estimate(F: Array, ref: Array, mask: Array, key: Array, samples: int) -> Es
     # Rays are spread over the points' own box, so objectives of any size get their share.
     box = lax.stop_gradient(nonzero(sides.max(axis=0)))
     sides = sides / box[None]
-    inverse = 1 / unit_rows(jnp.abs(random.normal(random.stream(key), (samples, n_obj))))
+    inverse = _inverse_rays(key, samples, n_obj)
 
     def shortfall(side: Array) -> Array:
         reach = [length * slope for length, slope in zip(side, columns(inverse), strict=True)]
-        return -jnp.stack(reach).min(axis=0)
+        return -functools.reduce(lesser, reach)
 
     _, farthest = least_over(shortfall, lax.stop_gradient(sides))
     lengths = (take(sides, farthest) * inverse).min(axis=1)

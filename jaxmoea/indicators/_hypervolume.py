@@ -14,7 +14,7 @@ from jaxmoea.core._arrays import columns, indices, nonzero, row, take
 from jaxmoea.core._errors import is_traced
 from jaxmoea.core._problem_checks import flags
 from jaxmoea.core._sorting import invert, order
-from jaxmoea.indicators._uncovered import uncovered
+from jaxmoea.indicators._uncovered import uncovered, uncovered_by_members
 from jaxmoea.pareto._inputs import as_floats, point_set
 
 _MOST_WORK = 2e11
@@ -66,7 +66,7 @@ def _faces(points: Array, ref: Array, axis: int) -> Array:
         return (indices(len(points)) == upwards[0]).astype(points.dtype) * (heights < ref[axis])
     place = invert(upwards)
     if len(others) > 1:
-        return uncovered(others, limits, lambda index: row(place, index) < place)
+        return uncovered(others, limits, lambda index: row(place, index) < place, len(place))
     widths = take(others[0], upwards)
     narrowest_before = jnp.append(limits[0], lax.cummin(widths)[:-1])
     return take(jnp.where(widths < narrowest_before, narrowest_before - widths, 0), place)
@@ -113,8 +113,7 @@ def hypervolume(
 
 @jax.jit
 def _contributions(F: Array, ref: Array, mask: Array) -> Array:
-    points, rows = columns(inside_box(F, ref, mask)), indices(len(F))
-    return uncovered(points, list(ref), lambda index: rows != index)
+    return uncovered_by_members(columns(inside_box(F, ref, mask)), list(ref), len(F))
 
 
 def hypervolume_contributions(

@@ -20,10 +20,10 @@ Slabs = tuple[Array, Array, Array]
 
 
 class _Boxes:
-    def __init__(self, points: Columns, ref: Columns, covers: Callable[[Array], Array]) -> None:
+    def __init__(self, points: Columns, ref: Columns, covers: Callable[[Array], Array], count: int) -> None:
         self.points, self.ref, self.covers = points, ref, covers
-        self.count = len(points[0])
-        self.orders = {axis: order(points[axis]) for axis in range(1, len(points))}
+        self.count = count
+        self.orders = {axis: order(points[axis][:count]) for axis in range(1, len(points))}
         self.places = {axis: invert(self.orders[axis]) for axis in range(2, len(points))}
 
     def _empty(self, axis: int) -> Slabs:
@@ -64,13 +64,19 @@ class _Boxes:
         return self._up_to(axis, slabs, self.ref[axis])
 
 
-def uncovered(points: Columns, ref: Columns, covers: Callable[[Array], Array]) -> Array:
-    """Each box's uncovered volume, where `covers(k)` flags the boxes that point `k` may cover.
+def uncovered(points: Columns, ref: Columns, covers: Callable[[Array], Array], count: int) -> Array:
+    """Each box's uncovered volume. Point `k` of the first `count` covers the boxes `covers(k)`.
 
-    Takes two or more coordinates, none beyond `ref`, in about `C(N, d - 1)` steps of width `N`.
+    Takes two or more coordinates, none beyond `ref`, in about `C(count, d - 1)` steps.
     """
-    boxes = _Boxes(points, ref, covers)
+    boxes = _Boxes(points, ref, covers, count)
     if len(points) == 2:
         return boxes.areas()
-    inside = points[0] < ref[0]
+    inside = points[0][:count] < ref[0]
     return native(lambda: boxes.volumes(len(points) - 1, inside))
+
+
+def uncovered_by_members(points: Columns, ref: Columns, count: int) -> Array:
+    """The volume of each box that none of the first `count` points covers, apart from its own."""
+    rows = indices(len(points[0]))
+    return uncovered(points, ref, lambda index: rows != index, count)

@@ -5,7 +5,7 @@ shape `(count, n_var)`, and the result is a tuple of children of that shape.
 """
 
 from jaxmoea.operators._base import Custom, Operator
-from jaxmoea.operators._crossover import SBX, DifferentialEvolution, UniformCrossover
+from jaxmoea.operators._crossover import SBX, DifferentialEvolution, Mixture, UniformCrossover
 from jaxmoea.operators._mutation import Mutation, PolynomialMutation, ShrinkMutation, UniformMutation
 from jaxmoea.operators._selection import roulette, tournament
 
@@ -13,6 +13,7 @@ __all__ = [
     "SBX",
     "Custom",
     "DifferentialEvolution",
+    "Mixture",
     "Mutation",
     "Operator",
     "PolynomialMutation",

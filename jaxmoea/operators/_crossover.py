@@ -93,3 +93,27 @@ class UniformCrossover(Operator):
             *self.mutation.vary(first_key, [jnp.where(swapped, b, a)], space),
             *self.mutation.vary(second_key, [jnp.where(swapped, a, b)], space),
         )
+
+
+class Mixture(Operator):
+    """Makes each child with one of two operators, drawn at random.
+
+    Args:
+        first: An operator. The one that takes fewer parents gets the leading ones.
+        second: Another operator.
+        share: The probability of `first`.
+    """
+
+    first: Operator = part(SBX(rate=1.0), Operator)
+    second: Operator = part(DifferentialEvolution(), Operator)
+    share: float = probability(0.5)
+
+    @property
+    def arity(self) -> int:  # type: ignore[override]
+        return max(self.first.arity, self.second.arity)
+
+    def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
+        choice_key, first_key, second_key = random.split(key, 3)
+        first = self.first.vary(first_key, parents[: self.first.arity], space)[0]
+        second = self.second.vary(second_key, parents[: self.second.arity], space)[0]
+        return (jnp.where(random.uniform(choice_key, (len(first), 1)) < self.share, first, second),)

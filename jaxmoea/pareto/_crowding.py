@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea.core._arrays import columns, nonzero, take, total
-from jaxmoea.core._sorting import invert, order
+from jaxmoea.core._sorting import invert, order, placed
 
 
 def _gaps_along(values: Array, fronts: Array) -> Array:
@@ -17,8 +17,7 @@ def _gaps_along(values: Array, fronts: Array) -> Array:
     def value_where(flags: Array) -> Array:
         """For each row, the value at the flagged row of its front."""
         spare = len(values) + 1
-        table = jnp.zeros(spare + 1, values.dtype).at[jnp.where(flags, fronts, spare)]
-        return take(table.set(values, mode="promise_in_bounds"), fronts)
+        return take(placed(values, jnp.where(flags, fronts, spare), spare + 1), fronts)
 
     extent = value_where(last) - value_where(first)
     gaps = (jnp.roll(values, -1) - jnp.roll(values, 1)) / nonzero(extent)

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxmoea.core._arrays import (
     Columns,
     as_integers,
+    clip,
     first_true,
     greater,
     indices,
@@ -18,8 +19,8 @@ from jaxmoea.core._arrays import (
     row,
     total,
 )
-from jaxmoea.core._backend import native
-from jaxmoea.core._pairs import sweep_rows
+from jaxmoea.core._backend import native, per_backend, select, stored
+from jaxmoea.core._pairs import map_rows, sweep_rows
 
 Nearest = Sequence[Array]
 
@@ -142,6 +143,32 @@ def thin_by_sparsity(points: Columns, alive: Array, keep: Any, removable: Any = 
     return _thin(points, alive, keep, len(points), victim)
 
 
+def _kth_smallest(values: Array, k: int) -> Array:
+    """Narrow a bracket around the answer by counting: a few SIMD passes, and no sorting."""
+    keys, finite = as_integers(values), values < jnp.inf
+    as_value = lambda key: lax.bitcast_convert_type(key, values.dtype)
+
+    def narrow(bracket: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        low, high, below, within = bracket
+        guess = as_value(low) + (as_value(high) - as_value(low)) * ((k - below) / (within - below))
+        under = keys <= clip(as_integers(guess), low, high - 1)
+        count = under.sum(dtype=jnp.int32)
+        enough = count >= k
+        # One pass finds the last value under the guess, or else the first one over it.
+        edge = jnp.abs(jnp.where(under == enough, jnp.where(enough, -keys, keys), high).min())
+        low = jnp.where(count <= k, edge, low)
+        return low, jnp.where(enough, edge, high), *select(enough, (below, count), (count, within))
+
+    available = finite.sum(dtype=jnp.int32)
+    high = jnp.where(finite | (available < k), keys, 0).max()
+    start = (jnp.where(available < k, high, 0), high, jnp.int32(0), available)
+    return as_value(lax.while_loop(lambda bracket: bracket[0] < bracket[1], narrow, start)[1])
+
+
 def kth_distance(points: Columns, alive: Array, k: int) -> Array:
     """The squared distance from each point to its `k`-th nearest alive other."""
-    return nearest_distances(points, alive, k)[-1]
+    distances, rows = functools.partial(_distances_to_alive, points, alive), indices(len(alive))
+    return per_backend(
+        lambda: lax.map(lambda index: _kth_smallest(stored(distances(index)), k), rows),
+        lambda: map_rows(lambda index: -lax.top_k(-distances(index), k)[0][-1], rows),
+    )

@@ -28,7 +28,7 @@ class WeightAdapter(Options):
         """The subproblem of each child, if not one child for each."""
         return None
 
-    def units(self, subproblems: Subproblems, context: Context) -> Array:
+    def units(self, subproblems: Subproblems, notes: Any, context: Context) -> Array:
         return context.units(subproblems.population)
 
     def adapt(

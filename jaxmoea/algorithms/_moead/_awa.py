@@ -21,7 +21,7 @@ from jaxmoea.core._arrays import (
 )
 from jaxmoea.core._backend import native, when
 from jaxmoea.core._options import probability, size
-from jaxmoea.core._pairs import least_over, sweep_rows
+from jaxmoea.core._pairs import sweep_rows
 from jaxmoea.core._population import Population
 from jaxmoea.core._state import Context
 from jaxmoea.operators import tournament
@@ -45,13 +45,6 @@ class Elite(NamedTuple):
 def _scaled(subproblems: Subproblems, population: Population) -> Array:
     offsets = (population.F - subproblems.ideal[None]) / subproblems.units[None]
     return jnp.where(population.feasible[:, None], offsets, 0)
-
-
-def _with_best_known(subproblems: Subproblems, elite: Population) -> Population:
-    """Each subproblem's best feasible solution among the population and the elite."""
-    pool, coefficients = concatenate(subproblems.population, elite), subproblems.coefficients
-    cost = lambda item: jnp.where(item[1], subproblems.costs(coefficients, item[0]), jnp.inf)
-    return take(pool, least_over(cost, (columns(pool.F), pool.feasible))[1])
 
 
 def sparsest_in_turn(
@@ -105,7 +98,7 @@ class AWA(WeightAdapter):
         moves = max(min(self.moves or max(count // 20, 1), count - n_obj - 1), 0)
         if not moves:
             return subproblems, notes
-        population = _with_best_known(subproblems, notes.archive)
+        population = subproblems.best_among(concatenate(subproblems.population, notes.archive))
         members = columns(_scaled(subproblems, population))
         removable = jnp.ones(count, bool).at[subproblems.weights.argmax(axis=0)].set(False)
         alive = thin_by_sparsity(members, jnp.ones(count, bool), count - moves, removable)

@@ -111,7 +111,7 @@ class MOEAD(Guided):
 
     def _concluded(self, memory: Memory, children: Population, context: Context) -> Memory:
         subproblems, notes = self.adapter.adapt(memory.subproblems, memory.notes, children, context)
-        subproblems = subproblems._with(units=self.adapter.units(subproblems, context))
+        subproblems = subproblems._with(units=self.adapter.units(subproblems, notes, context))
         return memory._replace(subproblems=subproblems, notes=notes)
 
     def propose(self, memory: Memory, context: Context) -> tuple[Array, Plan]:

@@ -71,6 +71,6 @@ def sweep(
     start = (jnp.concatenate([X, X]), X[-1], indices(count), *held, subproblems.ideal)
     end, evaluations = native(lambda: lax.scan(step, start, (indices(count), plan)))
     pool, latest, holders, F, violation, ideal = end
-    pool = pool.at[-1].set(latest)
+    pool = with_row(pool, 2 * count - 1, latest)
     population = Population(take(pool, holders), jnp.stack(F, axis=1), violation)
     return subproblems._with(population=population, ideal=ideal), Population(pool[count:], *evaluations)

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmoea.algorithms._guided import along_and_across
-from jaxmoea.core._arrays import Columns, columns, greater, indices, row, total, unit_rows
+from jaxmoea.core._arrays import Columns, columns, greater, indices, row, take, total, unit_rows
+from jaxmoea.core._pairs import least_over
 from jaxmoea.core._population import Population, feasibility_first
 from jaxmoea.core._struct import Struct, static
 from jaxmoea.weights._neighbors import neighborhoods
@@ -81,6 +82,12 @@ class Subproblems(Struct):
         """Meaningful for feasible points only, which never lie below the ideal point."""
         offsets = [(f - self.ideal[j]) * (1 / self.units[j]) for j, f in enumerate(F)]
         return self.scalarizer(coefficients, offsets)
+
+    def best_among(self, pool: Population) -> Population:
+        """Each subproblem's best feasible solution in a pool."""
+        coefficients = self.coefficients
+        cost = lambda item: jnp.where(item[1], self.costs(coefficients, item[0]), jnp.inf)
+        return take(pool, least_over(cost, (columns(pool.F), pool.feasible))[1])
 
     def improves(self, cost: Array, violation: Array, held_cost: Array, held: Array) -> Array:
         better = cost <= held_cost if self.ties_replace else cost < held_cost

@@ -3,9 +3,10 @@
 from jaxmoea.algorithms._moead._adapter import WeightAdapter
 from jaxmoea.algorithms._moead._awa import AWA
 from jaxmoea.algorithms._moead._family import MOEAD
+from jaxmoea.algorithms._moead._gradient import HypervolumeGradient
 from jaxmoea.algorithms._moead._pareto_adaptive import ApaLambda, PaLambda
-from jaxmoea.core._options import flag, part, probability, size
-from jaxmoea.operators import DifferentialEvolution, Operator
+from jaxmoea.core._options import choice, flag, part, probability, size
+from jaxmoea.operators import DifferentialEvolution, Mixture, Operator
 
 
 class MOEADDE(MOEAD):
@@ -76,3 +77,9 @@ class MOEADAWA(MOEAD):
 
 class GradMOEAD(MOEADDE):
     name = "grad-moead"
+
+    update: str = choice("batched", "sequential")
+    neighbors: int | None = size(10, low=2)
+    shuffle: bool = flag(False)
+    crossover: Operator = part(Mixture(), Operator)
+    adapter: WeightAdapter = part(HypervolumeGradient(), WeightAdapter)

@@ -1,0 +1,3 @@
+from jaxmoea.cli import main
+
+main()

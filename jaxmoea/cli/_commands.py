@@ -1,0 +1,168 @@
+"""The commands and their arguments."""
+
+import json
+import math
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from jaxmoea.core._version import __version__
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Out = Annotated[Path, Option(help="The results folder. Runs already in it are kept and reused.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"jaxmoea {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def jaxmoea(
+    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Many runs of multi-objective evolutionary algorithms, in JAX."""
+
+
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    settings = {}
+    for assignment in assignments or []:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes NAME=VALUE, such as crossover.eta=15, not {assignment!r}.")
+        try:
+            settings[name.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[name.strip()] = {"none": None, "true": True, "false": False}.get(text.lower(), text)
+    return settings
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@app.command()
+def run(
+    problem: Annotated[str, Option(help="A name from `jaxmoea list`, or FILE.py:NAME.")],
+    algorithm: Annotated[str | None, Option(help="[default: grad-moead; haea for one objective]")] = None,
+    pop_size: Annotated[int | None, Option(help="[default: 100]")] = None,
+    seeds: Annotated[int, Option(help="How many runs, with seeds from 0.")] = 1,
+    evaluations: Annotated[int | None, Option(help="The budget of each run.")] = None,
+    generations: Annotated[int | None, Option(help="The budget in generations.  [default: 250]")] = None,
+    out: Out = Path("results"),
+    n_var: Annotated[int | None, Option(help="The test problem's number of variables.")] = None,
+    n_obj: Annotated[int | None, Option(help="The test problem's number of objectives.")] = None,
+    option: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="An algorithm option, such as tuner=gradient.")] = None,
+    history: Annotated[int | None, Option(help="Record every this many generations.")] = None,
+    reference: Annotated[float | None, Option(help="The hypervolume's reference point, on the front's 0-1 scale.")] = None,
+    precision: Annotated[str | None, Option(help="float32 or float64.  [default: float32]")] = None,
+) -> None:
+    """Run one algorithm on one problem with many seeds."""
+    from jaxmoea.cli import _running
+
+    settings = _given(
+        seeds=seeds, evaluations=evaluations, generations=generations, pop_size=pop_size,
+        history=history, reference=reference, precision=precision,
+    )
+    settings["problems"] = {"name": problem, **_given(n_var=n_var, n_obj=n_obj)}
+    settings["algorithms"] = {"name": algorithm, **_settings(option)}
+    _running.run_one(settings, out)
+
+
+@app.command()
+def study(
+    file: Annotated[Path, Argument(help="The study, in TOML.")],
+    out: Annotated[Path | None, Option(help="The results folder. Runs already in it are kept and reused.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only show the runs, compilations and memory.")] = False,
+) -> None:
+    """Run a study file, or finish one that was cut short."""
+    from jaxmoea.cli import _running
+
+    if dry_run:
+        _running.forecast_study(file, out)
+    elif out is None:
+        raise ValueError("Say where the results go, with --out DIR.")
+    else:
+        _running.run_study(file, out, scheduler)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(help="A results folder.")],
+    out: Annotated[Path | None, Option(help="Where the report goes.  [default: FOLDER]")] = None,
+    statistic: Annotated[str, Option(help="median or mean.")] = "median",
+) -> None:
+    """Write an HTML page, tables and figures from a results folder."""
+    import jaxmoea as jm
+    from jaxmoea.cli._running import cache_compiled_programs
+
+    cache_compiled_programs()
+    typer.echo(f"Wrote {jm.report.write_report(jm.load(folder), out or folder, statistic=statistic)}")
+
+
+@app.command()
+def score(
+    file: Annotated[Path, Argument(help="The points, as a text table or .npy.")],
+    ref: Annotated[str | None, Option(help="The hypervolume's reference point, such as 4,4.")] = None,
+    front: Annotated[Path | None, Option(help="The true front, for IGD and its like.")] = None,
+    maximize: Annotated[str | None, Option(help="The objectives to maximize, counting from 1, such as 2,3.")] = None,
+    columns: Annotated[str | None, Option(help="FILE's objective columns, by name or counting from 1.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None,
+    header: Annotated[bool | None, Option(help="Whether a first row of numbers is a header.")] = None,
+    estimate: Annotated[bool, Option("--estimate", help="Estimate the hypervolume, for many objectives.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Score a front saved by any tool. Objectives are used as they are, without rescaling."""
+    from jaxmoea.cli._score import scores_of
+
+    reading = {"decimal": decimal, "header": header}
+    scores = scores_of(file, ref, front, maximize, columns, reading, estimate)
+    if as_json:
+        typer.echo(json.dumps({name: v if math.isfinite(v) else None for name, v in scores.items()}))
+    else:
+        typer.echo("\n".join(f"{name:<12}{value:.10g}" for name, value in scores.items()))
+
+
+@app.command()
+def weights(
+    objectives: Annotated[int, Option(help="The number of objectives.")],
+    count: Annotated[int, Option(help="The number of weight vectors.")],
+    p: Annotated[float | None, Option(help="Adapt them to the front sum(f^p) = 1.")] = None,
+    method: Annotated[str, Option(help="gradient or nelder-mead.")] = "gradient",
+) -> None:
+    """Print weight vectors as CSV: a uniform design, adapted by paλ if --p is given."""
+    import jax
+
+    import jaxmoea as jm
+    from jaxmoea.core._errors import whole_number
+    from jaxmoea.weights._design import published_weights
+
+    rows = published_weights(whole_number("--objectives", objectives, 2), whole_number("--count", count, 2))
+    if p is not None:
+        with jax.enable_x64(True):
+            tuned = jax.device_get(jm.weights.pareto_adaptive(rows, p, method))
+        scales = ", ".join(f"{scale:.5g}" for scale in tuned.scales)
+        typer.echo(f"scales {scales}; hypervolume {tuned.hypervolume:.6f}", err=True)
+        rows = tuned.weights
+    typer.echo("\n".join(",".join(f"{weight:.10g}" for weight in row) for row in rows))
+
+
+@app.command("list")
+def list_names() -> None:
+    """List the algorithms and the test problems."""
+    import jaxmoea as jm
+
+    summary = lambda item: (type(item).__doc__ or "").splitlines()[0].replace("`", "")
+    typer.echo("Algorithms")
+    for name in jm.algorithms.names():
+        typer.echo(f"  {name:<12}{summary(jm.algorithms.get(name))}")
+    typer.echo("\nProblems (variables, objectives)")
+    for name in jm.problems.names():
+        problem = jm.problems.get(name)
+        typer.echo(f"  {name:<12}{problem.n_var:>3}, {problem.n_obj}  {summary(problem)}")

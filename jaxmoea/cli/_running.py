@@ -1,0 +1,125 @@
+"""`jaxmoea run` and `jaxmoea study`: doing the work, and printing what came of it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import platformdirs
+import typer
+
+from jaxmoea.core._files import atomic
+from jaxmoea.engine._machine import readable
+from jaxmoea.engine._result import troubles
+from jaxmoea.study._study import Outcome, Study
+from jaxmoea.study._summary_files import write_fronts_table
+from jaxmoea.study._text import file_name
+
+_HEADLINES = {"hv": "hypervolume", "hv_estimate": "hypervolume (estimate)", "igd": "IGD", "best": "best value"}
+
+
+def cache_compiled_programs() -> None:
+    """Keep programs between calls, in JAX's own cache folder if one is set."""
+    folder = jax.config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxmoea")
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", folder)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _print_table(rows: list[list[str]], text_columns: int) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (c.ljust(w) if i < text_columns else c.rjust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True)))
+        typer.echo("  ".join(cells))
+
+
+def _print_speed(outcome: Outcome) -> None:
+    execution, made = outcome.execution, outcome.runs_made
+    if made:
+        seconds = max(execution.seconds - execution.compile_seconds, 1e-9)
+        typer.echo(
+            f"{made:,} runs in {seconds:.2f} s, {made / seconds:.3g} runs per second, after "
+            f"{execution.compile_seconds:.1f} s of compilation. Device: {outcome.machine}."
+        )
+    elif not (execution.errors or execution.interrupted):
+        typer.echo("Every run was already stored; nothing was run or overwritten.")
+
+
+def _conclude(outcome: Outcome, out: Path) -> None:
+    _print_speed(outcome)
+    if outcome.execution.interrupted:
+        typer.echo(f"Interrupted. Finished runs are in {out}; the same command does the rest.", err=True)
+        raise KeyboardInterrupt
+    for problem, algorithm in outcome.execution.errors:
+        typer.echo(f"error: {algorithm} on {problem}: {outcome.results.errors[problem, algorithm]}", err=True)
+    if outcome.execution.errors:
+        raise typer.Exit(1)
+
+
+def _print_troubles(outcome: Outcome, key: tuple[str, str]) -> None:
+    runs = outcome.results._scores(key)
+    counts = (int(runs["failures"].sum()), int(runs["evaluations"].sum()), int((runs["violation"] > 0).sum()))
+    for note in troubles(len(runs["seed"]), *counts):
+        typer.echo(f"warning: {key[1]} on {key[0]}: {note}", err=True)
+
+
+def run_one(settings: dict[str, Any], out: Path) -> None:
+    cache_compiled_programs()
+    study = Study(settings, Path.cwd())
+    outcome, key = study.run(out, progress=True), study.cells[0].key
+    if key in outcome.results and not outcome.execution.interrupted:
+        _print_summary(outcome, key)
+        _write_fronts(outcome, key, out)
+    _conclude(outcome, out)
+
+
+def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
+    from jaxmoea.report._statistics import quantile
+
+    runs, scoring = outcome.results._scores(key), outcome.results.scoring(key[0])
+    typer.echo(f"{key[1]} on {key[0]}: {len(runs['seed']):,} runs of {int(np.max(runs['evaluations'])):,} evaluations")
+    rows = [[title, *(f"{quantile(runs[name], q):.6g}" for q in (0.5, 0.25, 0.75))] for name, title in _HEADLINES.items() if name in runs]
+    if rows:
+        _print_table([["", "median", "lower quartile", "upper quartile"], *rows], 1)
+    if "igd" in runs:
+        typer.echo(f"Objectives are scaled to the {scoring['front']} front's range; reference point {scoring['reference_point']}.")
+    _print_troubles(outcome, key)
+
+
+def _write_fronts(outcome: Outcome, key: tuple[str, str], out: Path) -> None:
+    from jaxmoea.report._figures import all_fronts_figure
+
+    # A second cell in the same folder must not replace the files of the first.
+    stem = "fronts" if key == next(iter(outcome.results.settings)) else f"fronts_{file_name(*key)}"
+    write_fronts_table(outcome.results, key, out / f"{stem}.csv")
+    with atomic(out / f"{stem}.png") as file:
+        all_fronts_figure(outcome.results, key).savefig(file, format="png", dpi=130)
+    typer.echo(f"Wrote runs.csv, {stem}.csv and {stem}.png in {out}")
+
+
+def run_study(file: Path, out: Path, scheduler: str | None) -> None:
+    cache_compiled_programs()
+    outcome = Study.read(file).run(out, scheduler, progress=True)
+    for key in outcome.results:
+        _print_troubles(outcome, key)
+    _conclude(outcome, out)
+    typer.echo(f"Wrote {out / 'runs.csv'}. For tables and figures, run jaxmoea report on that folder.")
+
+
+def forecast_study(file: Path, out: Path | None) -> None:
+    forecast = Study.read(file).forecast(out)
+    rows = [
+        [*cell.key, *(f"{n:,}" for n in (cell.algorithm.pop_size, cell.limit, forecast.lacking[cell.key], group.tile))]
+        for group in forecast.groups
+        for cell in group.cells
+    ]
+    _print_table([["problem", "algorithm", "pop_size", "evaluations", "runs", "tile"], *rows], 2)
+    typer.echo(
+        f"{sum(forecast.lacking.values()):,} runs to do, in {forecast.compilations} compilations, on {forecast.machine}. "
+        f"Memory: about {readable(forecast.memory_bytes)} besides JAX itself. Disk: about {readable(forecast.disk_bytes)}."
+    )

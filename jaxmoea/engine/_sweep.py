@@ -1,0 +1,65 @@
+"""Every algorithm on every problem, in memory."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from jaxmoea.core._errors import one_line
+from jaxmoea.engine._cells import checked_seeds
+from jaxmoea.engine._history import History
+from jaxmoea.engine._in_memory import run_in_memory
+from jaxmoea.engine._plan import plan
+from jaxmoea.engine._result import result_of, warn_of_troubles
+from jaxmoea.engine._results import ProblemFacts, Results
+from jaxmoea.engine._stopping import Stopping
+
+
+def sweep(
+    problems: Any,
+    algorithms: Any,
+    *,
+    evaluations: int | None = None,
+    generations: int | None = None,
+    seeds: int | Sequence[int] = 1,
+    pop_size: int | None = None,
+    history: History | int | None = None,
+    reference: float | None = None,
+    tile: int | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run every algorithm on every problem, once per seed.
+
+    Runs that differ only in numbers share a compiled program. A cell that fails is reported by a
+    warning and in `Results.errors`, and the others go on. Other arguments are as for `minimize`.
+
+    Args:
+        problems: A list, or a dictionary by label. An entry is a `Problem`, a name, or a
+            dictionary with `name` (either of those), `label`, `grid`, the problem's options, and
+            its own `pop_size`, `evaluations` or `generations`.
+        algorithms: Likewise, such as `{"name": "moead", "grid": {"neighbors": [10, 20]}}`.
+        pop_size: For every algorithm. A problem's entry overrides it, and an algorithm's both.
+        reference: The hypervolume's reference point on the scale of the scores; by default 1 for
+            a true front and 1.1 for a pooled one.
+    """
+    budget = {"evaluations": evaluations, "generations": generations, "pop_size": pop_size}
+    cells = plan(problems, algorithms, **budget, history=history, reference=reference)
+    seeds = checked_seeds(seeds)
+    arrays, execution, machine = run_in_memory(cells, seeds, Stopping(), tile, progress)
+    if not arrays:
+        raise next(iter(execution.errors.values()))
+    errors = {key: one_line(error) for key, error in execution.errors.items()}
+    for (problem, algorithm), message in errors.items():
+        warnings.warn(f"{algorithm} on {problem} failed: {message}", RuntimeWarning, stacklevel=2)
+    for (problem, algorithm), block in arrays.items():
+        warn_of_troubles(result_of(block), f"{algorithm} on {problem}: ")
+    lacking = {c.key: len(seeds) - len(arrays.get(c.key, {}).get("seed", ())) for c in cells}
+    one_each = {cell.key[0]: cell for cell in cells}
+    return Results(
+        {key: functools.partial(iter, [block]) for key, block in arrays.items()},
+        {name: ProblemFacts(c.problem.maximize, c.true_front, c.reference) for name, c in one_each.items()},
+        {cell.key: cell.settings for cell in cells},
+        errors,
+        {key: count for key, count in lacking.items() if count},
+        str(machine),
+    )

@@ -1,0 +1,31 @@
+"""Statistics, tables, plots and the HTML report.
+
+Each plot takes Matplotlib axes as `ax`, or makes its own, and returns them.
+"""
+
+from jaxmoea.report._comparison_plots import plot_convergence, plot_critical_difference, plot_rates
+from jaxmoea.report._front_plots import (
+    plot_attainment,
+    plot_fronts,
+    plot_parallel_coordinates,
+    plot_weights,
+)
+from jaxmoea.report._page import write_report
+from jaxmoea.report._statistics import Ranking, friedman_ranks, rank_sum_tests
+from jaxmoea.report._tables import Table, summary_table
+
+__all__ = [
+    "Ranking",
+    "Table",
+    "friedman_ranks",
+    "plot_attainment",
+    "plot_convergence",
+    "plot_critical_difference",
+    "plot_fronts",
+    "plot_parallel_coordinates",
+    "plot_rates",
+    "plot_weights",
+    "rank_sum_tests",
+    "summary_table",
+    "write_report",
+]

@@ -1,0 +1,133 @@
+"""The figures of a report, assembled from the plots."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxmoea.engine._result import Result
+from jaxmoea.engine._results import Results
+from jaxmoea.report import _style as style
+from jaxmoea.report._comparison_plots import plot_convergence, plot_critical_difference, plot_rates
+from jaxmoea.report._front_plots import plot_attainment, plot_fronts, plot_parallel_coordinates, plot_weights
+from jaxmoea.report._statistics import Ranking
+
+_PANELS_PER_ROW = 4
+
+
+class Captioned(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+def _panels(titles: list[str], solid: bool = False, width: float = 2.5) -> tuple[Figure, list[Any]]:
+    across = min(len(titles), _PANELS_PER_ROW)
+    down, zoom = math.ceil(len(titles) / across), 1.5 if len(titles) == 1 else 1
+    figure = Figure((zoom * width * across, zoom * 2.4 * down), layout="constrained")
+    panels = [figure.add_subplot(down, across, i + 1, projection="3d" if solid else None) for i in range(len(titles))]
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set_title(title, parse_math=False, wrap=True)
+    return figure, panels
+
+
+def _on_one_scale(panels: list[Any]) -> None:
+    for axis in "xyz" if panels[0].name == "3d" else "xy":
+        limits = np.array([getattr(panel, f"get_{axis}lim")() for panel in panels])
+        # One algorithm that is far off must not shrink the others to a dot.
+        near = np.ptp(limits, axis=1) <= 1.5 * np.ptp(limits, axis=1).min()
+        for panel in (panel for panel, flag in zip(panels, near, strict=True) if flag):
+            getattr(panel, f"set_{axis}lim")(limits[near].min(), limits[near].max())
+
+
+def ranking_figure(ranking: Ranking) -> Figure:
+    figure = Figure((7, 1.5 + 0.16 * len(ranking.ranks)), layout="constrained")
+    plot_critical_difference(ranking, ax=figure.add_subplot())
+    return figure
+
+
+def all_fronts_figure(results: Results, key: tuple[str, str]) -> Figure:
+    """The picture that `jaxmoea run` writes, from as few stored blocks as it needs."""
+    fronts: list[np.ndarray] = []
+    for block in results._blocks[key]():
+        fronts += [F[mask] for F, mask in zip(block["F"], block["mask"], strict=True)]
+        if len(fronts) >= 200:
+            break
+    fronts, source = fronts[:200], results.scoring(key[0])["front"]
+    figure = Figure((6, 4.8), layout="constrained")
+    plot = figure.add_subplot(projection="3d" if fronts[0].shape[1] == 3 else None)
+    plot_fronts(fronts, results.reference_front(key[0]), ax=plot)
+    behind = f", over the {source} front" if fronts[0].shape[1] in (2, 3) and source in ("true", "pooled") else ""
+    plot.set_title(f"{key[1]} on {key[0]}: {len(fronts)} run{'s' * (len(fronts) > 1)}{behind}", parse_math=False, wrap=True)
+    return figure
+
+
+class ProblemFigures:
+    """Every figure that applies to one problem. `typical` is each algorithm's median run."""
+
+    def __init__(self, results: Results, problem: str, typical: dict[str, int]) -> None:
+        self._results, self._problem, self._typical = results, problem, typical
+        self._runs: dict[str, Result] = {name: results[problem, name] for name in typical}
+        self._reference = results.reference_front(problem)
+        self._n_obj = next(iter(self._runs.values())).F.shape[2]
+
+    def __iter__(self) -> Iterator[Captioned]:
+        source = self._results.scoring(self._problem)["front"]
+        if self._n_obj in (2, 3):
+            caption = f"The run of median hypervolume, over the {source} front in grey."
+            yield Captioned("fronts", caption, self._fronts(plot_fronts, self._n_obj == 3))
+        if self._n_obj >= 3:
+            caption = f"The run of median hypervolume, scaled to the {source} front's range."
+            yield Captioned("parallel", caption, self._fronts(plot_parallel_coordinates, False))
+        yield from self._comparison()
+        yield from self._rates()
+        yield from self._weights()
+
+    def _color(self, name: str) -> str:
+        return style.color(list(self._runs).index(name))
+
+    def _fronts(self, plot: Any, solid: bool) -> Figure:
+        figure, panels = _panels(list(self._runs), solid)
+        for panel, (name, result) in zip(panels, self._runs.items(), strict=True):
+            plot(result.front(self._typical[name])[1], self._reference, ax=panel, color=self._color(name))
+        _on_one_scale(panels)
+        return figure
+
+    def _comparison(self) -> Iterator[Captioned]:
+        histories = {name: self._results.convergence(self._problem, name) or {} for name in self._runs}
+        tracked = [i for i in ("hv", "hv_estimate", "igd", "best") if all(i in h for h in histories.values())]
+        attained = self._n_obj == 2 and any(len(result) > 1 for result in self._runs.values())
+        if not (tracked or attained):
+            return
+        figure, panels = _panels([""] * (len(tracked) + attained), width=3.3)
+        figure.set_figheight(figure.get_figheight() + 0.7)
+        captions = ["Attainment: the boundary that half of the runs dominate."] * attained
+        if attained:
+            plot_attainment(self._runs, maximize=self._results._facts[self._problem].maximize, ax=panels[0])
+        for panel, indicator in zip(panels[attained:], tracked, strict=True):
+            plot_convergence(histories, indicator, ax=panel)
+        for panel in panels:
+            panel.get_legend().remove()
+        style.legend(figure, panels[-1].get_lines(), list(self._runs), loc="outside lower center", ncols=min(len(self._runs), 2 * len(panels) + 1))
+        captions += ["Convergence: the median, in a band between the quartiles."] * bool(tracked)
+        yield Captioned("comparison", " ".join(captions), figure)
+
+    def _rates(self) -> Iterator[Captioned]:
+        names = [name for name, result in self._runs.items() if "rates" in (result.history or {})]
+        if names:
+            figure, panels = _panels(names, width=3)
+            for panel, name in zip(panels, names, strict=True):
+                operators = self._results.settings[self._problem, name]["algorithm"].get("operators", [])
+                plot_rates(self._runs[name], [each.get("function") or each["type"] for each in operators], ax=panel)
+            yield Captioned("rates", "Operator rates, averaged over individuals and runs.", figure)
+
+    def _weights(self) -> Iterator[Captioned]:
+        names = [name for name, result in self._runs.items() if "weights" in result.diagnostics]
+        if names:
+            figure, panels = _panels(names)
+            for panel, name in zip(panels, names, strict=True):
+                weights = self._runs[name].diagnostics["weights"][self._typical[name]]
+                plot_weights(weights, ax=panel, color=self._color(name))
+            yield Captioned("weights", "The final weight vectors of the same runs.", figure)

@@ -1,0 +1,72 @@
+"""What all plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart, and two more.
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")
+_DASHES = ("-", "--", "-.", ":")
+REFERENCE_COLOR = "#b0b0b0"
+
+_TITLES = {
+    "hv": "Hypervolume",
+    "hv_estimate": "Estimated hypervolume",
+    "igd": "IGD",
+    "igd_plus": "IGD+",
+    "gd": "GD",
+    "epsilon": "Additive epsilon",
+    "spread": "Spread",
+    "best": "Best value",
+}
+
+
+def indicator_title(name: str) -> str:
+    return _TITLES.get(name, name)
+
+
+def color(index: int) -> str:
+    return _COLORS[index % len(_COLORS)]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Dashes vary too, so that lines stay distinct in black and white."""
+    return {"color": color(index), "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.4}
+
+
+def axes(ax: Axes | None, solid: bool = False) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(layout="constrained").add_subplot(projection="3d" if solid else None)
+    if solid != (ax.name == "3d"):
+        raise ValueError(f"This plot needs axes {'with' if solid else 'without'} projection='3d'.")
+    if solid:
+        _tidy_solid(ax)
+    else:
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _tidy_solid(ax: Any) -> None:
+    ax.view_init(elev=24, azim=45)
+    ax.set_box_aspect(None, zoom=0.86)
+    ax.computed_zorder = False
+    ax.tick_params(pad=-2)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.set_major_locator(MaxNLocator(3))
+        axis.set_pane_color((1, 1, 1, 0))
+        axis.labelpad = -4
+
+
+def name_axes(ax: Any, symbol: str, count: int) -> None:
+    ax.set(**{f"{axis}label": f"${symbol}_{j + 1}$" for j, axis in enumerate("xyz"[:count])})
+
+
+def legend(owner: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
+    """A legend whose labels stay text, whatever underscores or dollars they hold."""
+    box = owner.legend(handles, ["label"] * len(labels), frameon=False, **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)

@@ -1,0 +1,1 @@
+"""Studies on disk. Private: its public names are exported by `jaxmoea` itself."""

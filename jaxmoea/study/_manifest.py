@@ -1,0 +1,125 @@
+"""`manifest.json`: what a results folder holds, and what made it."""
+
+import json
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jaxmoea.core._arrays import float_type
+from jaxmoea.core._files import PARTIAL_SUFFIX, StoreError, check_format, write_json
+from jaxmoea.core._options import differences
+from jaxmoea.core._version import __version__
+from jaxmoea.engine._cells import Cell, Key
+from jaxmoea.study._fingerprint import changes
+from jaxmoea.study._text import file_name
+
+FORMAT = 1
+NAME = "manifest.json"
+LOCK_NAME = ".lock"
+_REMEDY = "The stored results are untouched: undo the change, or use another label or folder."
+
+
+def versions() -> dict[str, str]:
+    return {"jaxmoea": __version__, "jax": version("jax"), "jaxlib": version("jaxlib")}
+
+
+def cell_key(entry: dict[str, Any]) -> Key:
+    return entry["problem"], entry["algorithm"]
+
+
+def _merged_seeds(stored: list[list[int]], seeds: Sequence[int]) -> list[list[int]]:
+    """Seeds as ascending [first, last] spans, which stay short for any number of them."""
+    new = [[seeds[0], seeds[-1]]] if isinstance(seeds, range) and seeds.step == 1 else [[s, s] for s in seeds]
+    spans: list[list[int]] = []
+    for first, last in sorted(stored + new):
+        if spans and first <= spans[-1][1] + 1:
+            spans[-1][1] = max(spans[-1][1], last)
+        else:
+            spans.append([first, last])
+    return spans
+
+
+class Manifest:
+    def __init__(self, folder: Path, data: dict[str, Any]) -> None:
+        self.folder, self.data = folder, data
+        self.cells: dict[Key, dict[str, Any]] = {cell_key(entry): entry for entry in data["cells"]}
+        self.problems: dict[str, dict[str, Any]] = data["problems"]
+
+    @staticmethod
+    def read(folder: Path) -> "Manifest":
+        path = folder / NAME
+        if not path.is_file():
+            raise StoreError(f"{folder} is not a jaxmoea results folder: it has no {NAME}.")
+        try:
+            data = json.loads(path.read_bytes())
+            check_format(path, data.get("format"), FORMAT)
+            manifest = Manifest(folder, data)
+            manifest._check_whole()
+        except StoreError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise StoreError(f"{path} is damaged ({error!r}). Restore it from a copy.") from error
+        return manifest
+
+    def _check_whole(self) -> None:
+        entries = [(self.data, ("precision", "environments", "reference"))]
+        entries += [(entry, ("settings", "seeds", "error")) for entry in self.cells.values()]
+        entries += [(self.problems[key[0]], ("fingerprint", "true_front")) for key in self.cells]
+        for entry, names in entries:
+            for name in set(names) - entry.keys():
+                raise KeyError(name)
+
+    @staticmethod
+    def read_or_new(folder: Path) -> "Manifest":
+        if (folder / NAME).exists():
+            return Manifest.read(folder)
+        present = sorted(folder.iterdir()) if folder.exists() else []
+        for path in present:
+            if path.name not in (LOCK_NAME, NAME + PARTIAL_SUFFIX):
+                raise StoreError(
+                    f"{folder} holds other files, such as {path.name}, and no {NAME}. "
+                    "Choose a new or empty folder."
+                )
+        blank = {"environments": [], "reference": None, "problems": {}, "cells": []}
+        return Manifest(folder, {"format": FORMAT, "precision": float_type().name, **blank})
+
+    def write(self) -> None:
+        write_json(self.folder / NAME, {**self.data, "cells": list(self.cells.values())})
+
+    def runs_folder(self, key: Key) -> Path:
+        return self.folder / "runs" / file_name(*key)
+
+    def front_file(self, problem: str) -> Path:
+        return self.folder / "true-fronts" / f"{file_name(problem)}.npz"
+
+    def _has_runs(self, key: Key) -> bool:
+        return any(self.runs_folder(key).glob("*.npz"))
+
+    def include(self, cell: Cell, fingerprint: dict[str, Any], seeds: Sequence[int]) -> None:
+        """Add a cell, unless runs are stored under its labels that it would not have given."""
+        (problem, algorithm), stored = cell.key, self.cells.get(cell.key)
+        if self.data["precision"] != float_type().name:
+            raise StoreError(f"{self.folder} holds {self.data['precision']} runs, not {float_type()}. {_REMEDY}")
+        if any(key[0] == problem and self._has_runs(key) for key in self.cells):
+            for change in changes(self.problems[problem]["fingerprint"], fingerprint)[:1]:
+                raise StoreError(f"The problem {problem} differs from the one in {self.folder}: {change}. {_REMEDY}")
+        else:
+            self.problems[problem] = {"fingerprint": fingerprint, "true_front": cell.scoring is not None}
+        if stored and self._has_runs(cell.key):
+            for change in differences(stored["settings"], cell.settings)[:1]:
+                raise StoreError(
+                    f"{self.folder} holds {algorithm} on {problem} with other settings: {change}. {_REMEDY}"
+                )
+        else:
+            stored = {"problem": problem, "algorithm": algorithm, "settings": cell.settings, "seeds": []}
+        folder = self.runs_folder(cell.key).relative_to(self.folder).as_posix()
+        spans = _merged_seeds(stored["seeds"], seeds)
+        self.cells[cell.key] = {**stored, "seeds": spans, "folder": folder, "error": None}
+        self.data["reference"] = cell.reference
+
+    def note_environment(self, device: str) -> None:
+        environment = {**versions(), "python": platform.python_version(), "device": device}
+        if environment not in self.data["environments"]:
+            self.data["environments"].append(environment)

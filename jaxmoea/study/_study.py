@@ -1,0 +1,178 @@
+"""A study: a sweep that is stored as it goes, and resumes where it stopped."""
+
+import contextlib
+import dataclasses
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxmoea.core._arrays import float_type
+from jaxmoea.core._errors import known_name, one_line, real_number, true_or_false, whole_number
+from jaxmoea.core._files import write_arrays
+from jaxmoea.engine._cells import Cell, Key, checked_seeds
+from jaxmoea.engine._machine import Machine, local_slots, result_bytes, run_bytes
+from jaxmoea.engine._plan import blaming, plan
+from jaxmoea.engine._progress import progress_bar
+from jaxmoea.engine._results import Results
+from jaxmoea.engine._schedule import Execution, Group, LocalWorkers, Task, Workers, grouped
+from jaxmoea.problems._stack import members_of, stack_shape
+from jaxmoea.study._cluster import ClusterWorkers
+from jaxmoea.study._fingerprint import fingerprint
+from jaxmoea.study._load import results_of, stored_seeds
+from jaxmoea.study._manifest import Manifest
+from jaxmoea.study._models import Models
+from jaxmoea.study._store import Store, sole_writer
+from jaxmoea.study._study_file import checked_keys, read_study
+from jaxmoea.study._summary_files import write_runs_table
+
+_PLAN_KEYS = ("evaluations", "generations", "pop_size", "history", "reference")
+
+
+class Outcome(NamedTuple):
+    results: Results
+    execution: Execution
+    machine: Machine
+    runs_made: int
+
+
+class Forecast(NamedTuple):
+    """What running a study would take."""
+
+    machine: Machine
+    groups: list[Group]
+    lacking: dict[Key, int]
+    compilations: int
+    memory_bytes: int
+    disk_bytes: int
+
+
+def _stacked(cells: list[Cell]) -> list[Cell]:
+    """The cells, with problems of one shape sharing their programs."""
+    by_shape: dict[Any, dict[str, Any]] = {}
+    for cell in cells:
+        if cell.problem._host is None:
+            by_shape.setdefault(stack_shape(cell.problem), {})[cell.key[0]] = cell.problem
+    members = {
+        label: member
+        for alike in by_shape.values()
+        for label, member in zip(alike, members_of(list(alike.values())), strict=True)
+    }
+    return [dataclasses.replace(c, problem=members.get(c.key[0], c.problem)) for c in cells]
+
+
+class Study:
+    """Checked settings. Users' files are found relative to `folder`."""
+
+    def __init__(self, settings: Mapping[str, Any], folder: Path) -> None:
+        settings = checked_keys(dict(settings))
+        precision = settings.get("precision", float_type().name)
+        self._x64 = known_name("precision", precision, ("float32", "float64")) == "float64"
+        self.seeds: Sequence[int] = checked_seeds(settings.get("seeds", 1))
+        self.seeds = self.seeds if isinstance(self.seeds, range) else sorted(self.seeds)
+        self._tile = whole_number("tile", settings["tile"]) if "tile" in settings else None
+        self._interval = real_number("checkpoint_seconds", settings.get("checkpoint_seconds", 30), 0)
+        self._models = Models(folder)
+        with jax.enable_x64(self._x64):
+            options = {key: settings.get(key) for key in _PLAN_KEYS}
+            cells = plan(settings["problems"], settings["algorithms"], **options, resolve=self._models.resolve)
+            sources = {cell.key[0]: self._models.source_digest(cell.problem) for cell in cells}
+            self.cells = _stacked(cells) if true_or_false("stack", settings.get("stack", False)) else cells
+            problems = {cell.key[0]: cell.problem for cell in self.cells}
+            self._fingerprints = {name: fingerprint(p, sources[name]) for name, p in problems.items()}
+
+    @staticmethod
+    def read(path: str | os.PathLike[str]) -> "Study":
+        with blaming(str(path)):
+            return Study(read_study(path), Path(path).parent)
+
+    def _reconciled(self, out: Path) -> tuple[Manifest, dict[Key, set[int]]]:
+        """The folder's manifest with this study added, and the seeds that each cell has."""
+        manifest = Manifest.read_or_new(out)
+        for cell in self.cells:
+            manifest.include(cell, self._fingerprints[cell.key[0]], self.seeds)
+        return manifest, {key: stored_seeds(manifest.runs_folder(key)) for key in manifest.cells}
+
+    def _lacking(self, done: dict[Key, set[int]]) -> dict[Key, int]:
+        wanted = self.seeds if isinstance(self.seeds, range) else set(self.seeds)
+        have = lambda key: sum(seed in wanted for seed in done.get(key, ()))
+        return {cell.key: len(self.seeds) - have(cell.key) for cell in self.cells}
+
+    def forecast(self, out: Path | None) -> Forecast:
+        with jax.enable_x64(self._x64):
+            machine = Machine.of(local_slots())
+            groups = grouped(self.cells, self.seeds, machine, self._tile)
+            lacking = self._lacking({} if out is None else self._reconciled(out)[1])
+            programs = {(cell.signature, g.tile) for g in groups for cell in g.cells if lacking[cell.key]}
+            memory = max(run_bytes(group.cells[0]) * group.tile * machine.slots for group in groups)
+            disk = sum(result_bytes(cell) * lacking[cell.key] for cell in self.cells)
+        return Forecast(machine, groups, lacking, len(programs), memory, disk)
+
+    def _tasks(self, groups: list[Group], slots: int, done: dict, store: Store) -> Iterator[Task]:
+        for group in groups:
+            for batch in group.batches(slots):
+                if jobs := [(cell, seed) for cell, seed in batch.jobs if seed not in done[cell.key]]:
+                    yield store.resumed(dataclasses.replace(batch, jobs=jobs))
+
+    def _write_true_fronts(self, manifest: Manifest, done: dict[Key, set[int]]) -> None:
+        for label, cell in {cell.key[0]: cell for cell in self.cells}.items():
+            path, in_use = manifest.front_file(label), any(done[key] for key in done if key[0] == label)
+            if cell.true_front is not None and not (in_use and path.exists()):
+                path.parent.mkdir(exist_ok=True)
+                write_arrays(path, {"F": cell.true_front})
+
+    def _workers(self, scheduler: str | None) -> Workers:
+        if scheduler is None:
+            return LocalWorkers()
+        return ClusterWorkers(scheduler, self.cells, self._models.files)
+
+    def run(self, out: Path, scheduler: str | None = None, progress: bool = False) -> Outcome:
+        # Read once before the lock too, so that no lock file is left in someone else's folder.
+        Manifest.read_or_new(out)
+        with jax.enable_x64(self._x64), contextlib.closing(self._workers(scheduler)) as workers:
+            machine = workers.machine
+            groups = grouped(self.cells, self.seeds, machine, self._tile)
+            with sole_writer(out):
+                manifest, done = self._reconciled(out)
+                manifest.note_environment(str(machine))
+                manifest.write()
+                self._write_true_fronts(manifest, done)
+                store = Store(manifest, self._interval)
+                with progress_bar(sum(self._lacking(done).values()), progress) as advance:
+                    execution = Execution(store.keep, advance)
+                    execution.run(self._tasks(groups, machine.slots, done, store), workers)
+                for key, error in execution.errors.items():
+                    manifest.cells[key]["error"] = one_line(error)
+                manifest.write()
+                results = results_of(manifest)
+                if not results.missing:
+                    store.drop_checkpoints()
+                write_runs_table(results, out)
+        return Outcome(results, execution, machine, store.runs_written)
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """What `jaxmoea study` does: make the runs that the folder `out` still lacks.
+
+    Args:
+        study: A TOML file, or a dictionary with the same keys.
+        out: The results folder.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: Whether to show a progress bar.
+    """
+    checked = Study(study, Path.cwd()) if isinstance(study, Mapping) else Study.read(study)
+    outcome = checked.run(Path(out), scheduler, progress)
+    if outcome.execution.interrupted:
+        raise KeyboardInterrupt
+    for (problem, algorithm), message in outcome.results.errors.items():
+        warnings.warn(f"{algorithm} on {problem} failed: {message}", RuntimeWarning, stacklevel=2)
+    return outcome.results

@@ -1,0 +1,40 @@
+"""Reading a study's TOML file."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from jaxmoea.core._errors import suggestion
+from jaxmoea.study._text import decode
+
+_REQUIRED = ("problems", "algorithms")
+_KEYS = (
+    *_REQUIRED,
+    *("seeds", "evaluations", "generations", "pop_size", "history", "reference"),
+    *("precision", "stack", "tile", "checkpoint_seconds"),
+)
+
+
+def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    if "\\" in text and ("escape" in str(error).lower() or "hex" in str(error)):
+        return " Write paths with / or in 'single quotes'."
+    return " Use straight quotes." if any(quote in text for quote in "“”‘’") else ""
+
+
+def checked_keys(settings: dict[str, Any]) -> dict[str, Any]:
+    for key in settings:
+        if key not in _KEYS:
+            raise ValueError(f"unknown key {key!r}. {suggestion(key, _KEYS)}")
+    for key in _REQUIRED:
+        if key not in settings:
+            raise ValueError(f"the key {key!r} is missing.")
+    return settings
+
+
+def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:
+    text = decode(Path(path).read_bytes())
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"not valid TOML: {error}.{_hint(text, error)}") from None

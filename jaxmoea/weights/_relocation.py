@@ -1,0 +1,46 @@
+"""Discrete moves that no gradient can make: from where a point earns least to where it earns most."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxmoea.core._arrays import columns, indices
+from jaxmoea.indicators._estimate import ray_volumes
+from jaxmoea.indicators._hypervolume import inside_box
+from jaxmoea.indicators._uncovered import uncovered_by_members
+
+_RAYS_PER_POINT = 16
+
+
+def marginal_volumes(points: Array, count: int, ref: Array) -> Array:
+    """What each of the first `count` points alone contributes, and what each other would add."""
+    points = inside_box(points, ref, jnp.ones(len(points), bool))
+    if points.shape[1] <= 3:
+        return uncovered_by_members(columns(points), list(ref), count)
+    volumes = ray_volumes(ref[None] - points, _RAYS_PER_POINT * count)
+    owners = indices(len(points))[:, None] == volumes[:count].argmax(axis=0)[None]
+    best, second = volumes[:count].max(axis=0), jnp.where(owners, 0, volumes)[:count].max(axis=0)
+    return jnp.maximum(volumes - jnp.where(owners, second[None], best[None]), 0).mean(axis=1)
+
+
+def relocated(
+    points: Array, fixed: Array, candidates: Array, ref: Array, moves: int, bonus: Any
+) -> tuple[Array, Array]:
+    """The points after up to `moves` exchanges for candidates, and which of them moved.
+
+    A newcomer's gain counts `bonus` times, since its neighbours will then make room for it.
+    """
+    count = len(points)
+
+    def exchange(carry: tuple) -> tuple:
+        points, moved, left, _ = carry
+        volumes = marginal_volumes(jnp.concatenate([points, candidates]), count, ref)
+        losses, gains = jnp.where(fixed | moved, jnp.inf, volumes[:count]), volumes[count:]
+        worthwhile = bonus * gains.max() > losses.min()
+        leaves = worthwhile & (indices(count) == losses.argmin())
+        points = jnp.where(leaves[:, None], candidates[gains.argmax()][None], points)
+        return points, moved | leaves, left - 1, worthwhile
+
+    start = (points, jnp.zeros(count, bool), jnp.asarray(moves, float), jnp.array(True))
+    return lax.while_loop(lambda carry: (carry[2] > 0) & carry[3], exchange, start)[:2]
