@@ -13,8 +13,28 @@ from jaxmoea.algorithms._moead._variants import (
 from jaxmoea.algorithms._myde import ApaEpsilonMyDE, PaEpsilonMyDE
 from jaxmoea.algorithms._nsga2 import NSGA2, NSGA2DE
 from jaxmoea.algorithms._nsga3 import NSGA3
+from jaxmoea.algorithms._registry import get, names
 from jaxmoea.algorithms._rvea import RVEA
 from jaxmoea.algorithms._spea2 import SPEA2
-from jaxmoea.algorithms._registry import get, names
 
-__all__ = ["DMEA","HAEA","IDMEA","MOEAD","MOEADAWA","MOEADDE","NSGA2","NSGA2DE","NSGA3","RVEA","SPEA2","ApaEpsilonMyDE","ApaLambdaMOEAD","GradMOEAD","MoHAEA","PaEpsilonMyDE","PaLambdaMOEAD","get","names"]
+__all__ = [
+    "DMEA",
+    "HAEA",
+    "IDMEA",
+    "MOEAD",
+    "MOEADAWA",
+    "MOEADDE",
+    "NSGA2",
+    "NSGA2DE",
+    "NSGA3",
+    "RVEA",
+    "SPEA2",
+    "ApaEpsilonMyDE",
+    "ApaLambdaMOEAD",
+    "GradMOEAD",
+    "MoHAEA",
+    "PaEpsilonMyDE",
+    "PaLambdaMOEAD",
+    "get",
+    "names",
+]

@@ -125,7 +125,9 @@ class DMEA(Guided):
         rays = self._rays(len(points))
         return front & ~native(lambda: lax.scan(claim, front, rays)[0])
 
-    def _isolation(self, pool: Population, points: Columns, front: Array, context: Context) -> Array:
+    def _isolation(
+        self, pool: Population, points: Columns, front: Array, context: Context
+    ) -> Array:
         if self.niching == "decision":
             return summed_distances(pool.X / context.space._in_own_units(pool.X), front)
         rays = self._rays(len(points))

@@ -108,7 +108,9 @@ class HAEA(Algorithm):
         parents, proposals = [X, *take(X, mates.reshape(mates_each, -1))], X
         for index, (operator, key) in enumerate(zip(self.operators, operator_keys, strict=True)):
             children = operator(key, parents[: operator.arity], context.space)
-            proposals = where_rows(chosen == index, nearest_child(children, X, context.space), proposals)
+            proposals = where_rows(
+                chosen == index, nearest_child(children, X, context.space), proposals
+            )
         return proposals, chosen
 
     def select(self, memory: Individuals, children: Population, note: Any, context: Context) -> Any:

@@ -109,7 +109,9 @@ class PaEpsilonMyDE(Algorithm):
         early = random.distinct_integers(early_key, (self.pop_size,), self.pop_size, 3)
         near = self._near_members(late_key, archive, context.units(archive))
         parents = select(
-            late, [take(archive.X, rows) for rows in near], [take(population.X, rows) for rows in early]
+            late,
+            [take(archive.X, rows) for rows in near],
+            [take(population.X, rows) for rows in early],
         )
         trial = self.crossover._trial(crossover_key, population.X, parents[::-1], space)
         return self.mutation(mutation_key, [clip(trial, *space._box(trial))], space)[0], None
@@ -132,7 +134,9 @@ class PaEpsilonMyDE(Algorithm):
         kept = when(has_grid, lambda flags: grid.survivors(pool.F, flags), kept)
         archive = packed(pool.keep(kept), len(archive))
         strayed = grid._boxes_outside(*extents(archive.F, archive.valid))
-        due = jnp.where(has_grid, strayed > _BOXES_OUTSIDE_BEFORE_REBUILDING, kept.sum() >= self._full)
+        due = jnp.where(
+            has_grid, strayed > _BOXES_OUTSIDE_BEFORE_REBUILDING, kept.sum() >= self._full
+        )
 
         def rebuilt(memory: Gridded) -> Gridded:
             grid = self._fitted_grid(archive)

@@ -67,11 +67,17 @@ class RVEA(Guided, Elitist):
         return Survivors(population, (population.violation,), self._first_notes(population))
 
     def _survive(self, pool: Population, notes: Vectors, context: Context) -> Survivors:
-        ideal, units, n_obj = jnp.minimum(notes.ideal, pool.ideal), context.units(pool), len(notes.ideal)
+        ideal, units, n_obj = (
+            jnp.minimum(notes.ideal, pool.ideal),
+            context.units(pool),
+            len(notes.ideal),
+        )
         origin = jnp.where(ideal < jnp.inf, ideal, extents(pool.F, pool.valid)[0])
         shifted = (pool.F - origin[None]) / units[None]
         headings = columns(unit_rows(shifted))
-        chords, niches = least_over(lambda ray: squared_distance(headings, ray), columns(notes.rays))
+        chords, niches = least_over(
+            lambda ray: squared_distance(headings, ray), columns(notes.rays)
+        )
         weight = n_obj * jnp.minimum(context.progress, 1) ** self.alpha
         penalty = 1 + weight * _angle(chords) / take(notes.gaps, niches)
         by_niche = order(niches, pool.violation, penalty * jnp.linalg.norm(shifted, axis=1))

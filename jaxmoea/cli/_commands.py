@@ -24,7 +24,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def jaxmoea(
-    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Many runs of multi-objective evolutionary algorithms, in JAX."""
 
@@ -34,11 +36,15 @@ def _settings(assignments: list[str] | None) -> dict[str, Any]:
     for assignment in assignments or []:
         name, equals, text = assignment.partition("=")
         if not equals:
-            raise ValueError(f"--set takes NAME=VALUE, such as crossover.eta=15, not {assignment!r}.")
+            raise ValueError(
+                f"--set takes NAME=VALUE, such as crossover.eta=15, not {assignment!r}."
+            )
         try:
             settings[name.strip()] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            settings[name.strip()] = {"none": None, "true": True, "false": False}.get(text.lower(), text)
+            settings[name.strip()] = {"none": None, "true": True, "false": False}.get(
+                text.lower(), text
+            )
     return settings
 
 
@@ -49,25 +55,39 @@ def _given(**values: Any) -> dict[str, Any]:
 @app.command()
 def run(
     problem: Annotated[str, Option(help="A name from `jaxmoea list`, or FILE.py:NAME.")],
-    algorithm: Annotated[str | None, Option(help="[default: grad-moead; haea for one objective]")] = None,
+    algorithm: Annotated[
+        str | None, Option(help="[default: grad-moead; haea for one objective]")
+    ] = None,
     pop_size: Annotated[int | None, Option(help="[default: 100]")] = None,
     seeds: Annotated[int, Option(help="How many runs, with seeds from 0.")] = 1,
     evaluations: Annotated[int | None, Option(help="The budget of each run.")] = None,
-    generations: Annotated[int | None, Option(help="The budget in generations.  [default: 250]")] = None,
+    generations: Annotated[
+        int | None, Option(help="The budget in generations.  [default: 250]")
+    ] = None,
     out: Out = Path("results"),
     n_var: Annotated[int | None, Option(help="The test problem's number of variables.")] = None,
     n_obj: Annotated[int | None, Option(help="The test problem's number of objectives.")] = None,
-    option: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="An algorithm option, such as tuner=gradient.")] = None,
+    option: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="An algorithm option, such as tuner=gradient."),
+    ] = None,
     history: Annotated[int | None, Option(help="Record every this many generations.")] = None,
-    reference: Annotated[float | None, Option(help="The hypervolume's reference point, on the front's 0-1 scale.")] = None,
+    reference: Annotated[
+        float | None, Option(help="The hypervolume's reference point, on the front's 0-1 scale.")
+    ] = None,
     precision: Annotated[str | None, Option(help="float32 or float64.  [default: float32]")] = None,
 ) -> None:
     """Run one algorithm on one problem with many seeds."""
     from jaxmoea.cli import _running
 
     settings = _given(
-        seeds=seeds, evaluations=evaluations, generations=generations, pop_size=pop_size,
-        history=history, reference=reference, precision=precision,
+        seeds=seeds,
+        evaluations=evaluations,
+        generations=generations,
+        pop_size=pop_size,
+        history=history,
+        reference=reference,
+        precision=precision,
     )
     settings["problems"] = {"name": problem, **_given(n_var=n_var, n_obj=n_obj)}
     settings["algorithms"] = {"name": algorithm, **_settings(option)}
@@ -77,9 +97,15 @@ def run(
 @app.command()
 def study(
     file: Annotated[Path, Argument(help="The study, in TOML.")],
-    out: Annotated[Path | None, Option(help="The results folder. Runs already in it are kept and reused.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only show the runs, compilations and memory.")] = False,
+    out: Annotated[
+        Path | None, Option(help="The results folder. Runs already in it are kept and reused.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only show the runs, compilations and memory.")
+    ] = False,
 ) -> None:
     """Run a study file, or finish one that was cut short."""
     from jaxmoea.cli import _running
@@ -103,19 +129,31 @@ def report(
     from jaxmoea.cli._running import cache_compiled_programs
 
     cache_compiled_programs()
-    typer.echo(f"Wrote {jm.report.write_report(jm.load(folder), out or folder, statistic=statistic)}")
+    typer.echo(
+        f"Wrote {jm.report.write_report(jm.load(folder), out or folder, statistic=statistic)}"
+    )
 
 
 @app.command()
 def score(
     file: Annotated[Path, Argument(help="The points, as a text table or .npy.")],
-    ref: Annotated[str | None, Option(help="The hypervolume's reference point, such as 4,4.")] = None,
+    ref: Annotated[
+        str | None, Option(help="The hypervolume's reference point, such as 4,4.")
+    ] = None,
     front: Annotated[Path | None, Option(help="The true front, for IGD and its like.")] = None,
-    maximize: Annotated[str | None, Option(help="The objectives to maximize, counting from 1, such as 2,3.")] = None,
-    columns: Annotated[str | None, Option(help="FILE's objective columns, by name or counting from 1.")] = None,
+    maximize: Annotated[
+        str | None, Option(help="The objectives to maximize, counting from 1, such as 2,3.")
+    ] = None,
+    columns: Annotated[
+        str | None, Option(help="FILE's objective columns, by name or counting from 1.")
+    ] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None,
-    header: Annotated[bool | None, Option(help="Whether a first row of numbers is a header.")] = None,
-    estimate: Annotated[bool, Option("--estimate", help="Estimate the hypervolume, for many objectives.")] = False,
+    header: Annotated[
+        bool | None, Option(help="Whether a first row of numbers is a header.")
+    ] = None,
+    estimate: Annotated[
+        bool, Option("--estimate", help="Estimate the hypervolume, for many objectives.")
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score a front saved by any tool. Objectives are used as they are, without rescaling."""
@@ -124,7 +162,9 @@ def score(
     reading = {"decimal": decimal, "header": header}
     scores = scores_of(file, ref, front, maximize, columns, reading, estimate)
     if as_json:
-        typer.echo(json.dumps({name: v if math.isfinite(v) else None for name, v in scores.items()}))
+        typer.echo(
+            json.dumps({name: v if math.isfinite(v) else None for name, v in scores.items()})
+        )
     else:
         typer.echo("\n".join(f"{name:<12}{value:.10g}" for name, value in scores.items()))
 
@@ -143,7 +183,9 @@ def weights(
     from jaxmoea.core._errors import whole_number
     from jaxmoea.weights._design import published_weights
 
-    rows = published_weights(whole_number("--objectives", objectives, 2), whole_number("--count", count, 2))
+    rows = published_weights(
+        whole_number("--objectives", objectives, 2), whole_number("--count", count, 2)
+    )
     if p is not None:
         with jax.enable_x64(True):
             tuned = jax.device_get(jm.weights.pareto_adaptive(rows, p, method))

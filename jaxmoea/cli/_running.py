@@ -16,7 +16,12 @@ from jaxmoea.study._study import Outcome, Study
 from jaxmoea.study._summary_files import write_fronts_table
 from jaxmoea.study._text import file_name
 
-_HEADLINES = {"hv": "hypervolume", "hv_estimate": "hypervolume (estimate)", "igd": "IGD", "best": "best value"}
+_HEADLINES = {
+    "hv": "hypervolume",
+    "hv_estimate": "hypervolume (estimate)",
+    "igd": "IGD",
+    "best": "best value",
+}
 
 
 def cache_compiled_programs() -> None:
@@ -34,7 +39,10 @@ def cache_compiled_programs() -> None:
 def _print_table(rows: list[list[str]], text_columns: int) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = (c.ljust(w) if i < text_columns else c.rjust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True)))
+        cells = (
+            c.ljust(w) if i < text_columns else c.rjust(w)
+            for i, (c, w) in enumerate(zip(row, widths, strict=True))
+        )
         typer.echo("  ".join(cells))
 
 
@@ -53,17 +61,26 @@ def _print_speed(outcome: Outcome) -> None:
 def _conclude(outcome: Outcome, out: Path) -> None:
     _print_speed(outcome)
     if outcome.execution.interrupted:
-        typer.echo(f"Interrupted. Finished runs are in {out}; the same command does the rest.", err=True)
+        typer.echo(
+            f"Interrupted. Finished runs are in {out}; the same command does the rest.", err=True
+        )
         raise KeyboardInterrupt
     for problem, algorithm in outcome.execution.errors:
-        typer.echo(f"error: {algorithm} on {problem}: {outcome.results.errors[problem, algorithm]}", err=True)
+        typer.echo(
+            f"error: {algorithm} on {problem}: {outcome.results.errors[problem, algorithm]}",
+            err=True,
+        )
     if outcome.execution.errors:
         raise typer.Exit(1)
 
 
 def _print_troubles(outcome: Outcome, key: tuple[str, str]) -> None:
     runs = outcome.results._scores(key)
-    counts = (int(runs["failures"].sum()), int(runs["evaluations"].sum()), int((runs["violation"] > 0).sum()))
+    counts = (
+        int(runs["failures"].sum()),
+        int(runs["evaluations"].sum()),
+        int((runs["violation"] > 0).sum()),
+    )
     for note in troubles(len(runs["seed"]), *counts):
         typer.echo(f"warning: {key[1]} on {key[0]}: {note}", err=True)
 
@@ -82,12 +99,20 @@ def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
     from jaxmoea.report._statistics import quantile
 
     runs, scoring = outcome.results._scores(key), outcome.results.scoring(key[0])
-    typer.echo(f"{key[1]} on {key[0]}: {len(runs['seed']):,} runs of {int(np.max(runs['evaluations'])):,} evaluations")
-    rows = [[title, *(f"{quantile(runs[name], q):.6g}" for q in (0.5, 0.25, 0.75))] for name, title in _HEADLINES.items() if name in runs]
+    typer.echo(
+        f"{key[1]} on {key[0]}: {len(runs['seed']):,} runs of {int(np.max(runs['evaluations'])):,} evaluations"
+    )
+    rows = [
+        [title, *(f"{quantile(runs[name], q):.6g}" for q in (0.5, 0.25, 0.75))]
+        for name, title in _HEADLINES.items()
+        if name in runs
+    ]
     if rows:
         _print_table([["", "median", "lower quartile", "upper quartile"], *rows], 1)
     if "igd" in runs:
-        typer.echo(f"Objectives are scaled to the {scoring['front']} front's range; reference point {scoring['reference_point']}.")
+        typer.echo(
+            f"Objectives are scaled to the {scoring['front']} front's range; reference point {scoring['reference_point']}."
+        )
     _print_troubles(outcome, key)
 
 
@@ -108,13 +133,26 @@ def run_study(file: Path, out: Path, scheduler: str | None) -> None:
     for key in outcome.results:
         _print_troubles(outcome, key)
     _conclude(outcome, out)
-    typer.echo(f"Wrote {out / 'runs.csv'}. For tables and figures, run jaxmoea report on that folder.")
+    typer.echo(
+        f"Wrote {out / 'runs.csv'}. For tables and figures, run jaxmoea report on that folder."
+    )
 
 
 def forecast_study(file: Path, out: Path | None) -> None:
     forecast = Study.read(file).forecast(out)
     rows = [
-        [*cell.key, *(f"{n:,}" for n in (cell.algorithm.pop_size, cell.limit, forecast.lacking[cell.key], group.tile))]
+        [
+            *cell.key,
+            *(
+                f"{n:,}"
+                for n in (
+                    cell.algorithm.pop_size,
+                    cell.limit,
+                    forecast.lacking[cell.key],
+                    group.tile,
+                )
+            ),
+        ]
         for group in forecast.groups
         for cell in group.cells
     ]

@@ -19,20 +19,26 @@ def _numbers(flag: str, text: str) -> list[float]:
     try:
         return [float(field) for field in fields]
     except ValueError:
-        raise ValueError(f"{flag} must be numbers separated by commas, such as 4,4, not {text!r}.") from None
+        raise ValueError(
+            f"{flag} must be numbers separated by commas, such as 4,4, not {text!r}."
+        ) from None
 
 
 def _signs(maximize: str | None, n_obj: int) -> np.ndarray:
     chosen = _numbers("--maximize", maximize) if maximize else []
     if not set(chosen) <= set(range(1, n_obj + 1)):
-        raise ValueError(f"--maximize must list objectives between 1 and {n_obj}, not {maximize!r}.")
+        raise ValueError(
+            f"--maximize must list objectives between 1 and {n_obj}, not {maximize!r}."
+        )
     return np.where(np.isin(np.arange(1, n_obj + 1), chosen), -1.0, 1.0)
 
 
 def _finite_rows(points: np.ndarray, path: Path) -> np.ndarray:
     finite = np.isfinite(points).all(axis=1)
     if not finite.all():
-        warnings.warn(f"{path}: ignored {np.sum(~finite)} row(s) with NaN or infinity.", stacklevel=1)
+        warnings.warn(
+            f"{path}: ignored {np.sum(~finite)} row(s) with NaN or infinity.", stacklevel=1
+        )
     return points[finite]
 
 
@@ -54,7 +60,9 @@ def scores_of(
     signs, scores = _signs(maximize, F.shape[1]), dict[str, Any](points=len(F))
     with jax.enable_x64(True):
         if reference is not None and estimate:
-            scores["hv_estimate"], scores["hv_error"] = indicators.estimate_hypervolume(F * signs, reference * signs)
+            scores["hv_estimate"], scores["hv_error"] = indicators.estimate_hypervolume(
+                F * signs, reference * signs
+            )
         elif reference is not None:
             scores["hv"] = indicators.hypervolume(F * signs, reference * signs)
         if front is not None:

@@ -45,7 +45,9 @@ def with_row(array: Array, index: Array | int, value: Array) -> Array:
 def take(tree: T, rows: Array) -> T:
     """The given rows of every array, for indices known to be in range."""
     return jax.tree.map(
-        lambda a: jnp.asarray(a).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False),
+        lambda a: (
+            jnp.asarray(a).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        ),
         tree,
     )
 

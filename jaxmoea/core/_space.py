@@ -70,7 +70,9 @@ class Space(Struct):
 
     def _flip(self, F: Array) -> Array:
         """From the user's signs to minimization, or back."""
-        return jnp.where(np.broadcast_to(self.maximize, F.shape), -F, F) if any(self.maximize) else F
+        return (
+            jnp.where(np.broadcast_to(self.maximize, F.shape), -F, F) if any(self.maximize) else F
+        )
 
     def _admit(self, X: Array, F: Array, violation: Array) -> Population:
         """Evaluations as a population. Every one passes here, so no NaN gets any further."""
@@ -98,6 +100,8 @@ class Space(Struct):
         inside = (points >= lower - slack * abs(lower)) & (points <= upper + slack * abs(upper))
         whole = (points == np.round(points)) | ~np.array(self.integer or False)
         for i, j in np.argwhere(~(inside & whole))[:1]:
-            fault = f"outside [{lower[j]:g}, {upper[j]:g}]" if not inside[i, j] else "not an integer"
+            fault = (
+                f"outside [{lower[j]:g}, {upper[j]:g}]" if not inside[i, j] else "not an integer"
+            )
             raise ValueError(f"start row {i}, variable {j} is {points[i, j]:g}: {fault}.")
         return np.clip(points, lower, upper)

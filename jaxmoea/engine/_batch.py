@@ -75,7 +75,12 @@ class _Tile:
     """Takes the tile under way through its generations, keeping the cursor up to date."""
 
     def __init__(self, batch: Batch, cursor: Cursor, program: Program, inputs: Any) -> None:
-        self.cursor, self.program, self.inputs, self.stopping = cursor, program, inputs, batch.stopping
+        self.cursor, self.program, self.inputs, self.stopping = (
+            cursor,
+            program,
+            inputs,
+            batch.stopping,
+        )
         self.jobs = batch.jobs[len(cursor.finished) :][: batch.tile]
         self.last = self.jobs[0][0].generations
         history = self.jobs[0][0].history

@@ -49,5 +49,3 @@ def run_in_memory(
         kept = sum(map(len, records.values()))
         warnings.warn(f"Interrupted: keeping {kept} finished runs.", RuntimeWarning, stacklevel=3)
     return results, execution, machine
-
-

@@ -49,7 +49,9 @@ class Machine:
         return Machine(device.platform, device.device_kind, len(slots), int(memory * _USABLE_SHARE))
 
     def __str__(self) -> str:
-        return f"cpu, {self.slots} cores" if self.platform == "cpu" else f"{self.slots} × {self.kind}"
+        return (
+            f"cpu, {self.slots} cores" if self.platform == "cpu" else f"{self.slots} × {self.kind}"
+        )
 
     def tile(self, cell: Cell, runs: int, wanted: int | None) -> int:
         """Runs per compiled call. One run fills a CPU core's cache; an accelerator wants them all."""

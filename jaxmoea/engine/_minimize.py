@@ -2,9 +2,7 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from jax.typing import ArrayLike
 
@@ -12,15 +10,11 @@ from jaxmoea.algorithms._registry import default_name, get
 from jaxmoea.core._algorithm import Algorithm
 from jaxmoea.core._errors import real_number, whole_number
 from jaxmoea.core._problem import Problem
-from jaxmoea.engine._batch import Record
-from jaxmoea.engine._cells import Cell, Key, checked_seeds
+from jaxmoea.engine._cells import Cell, checked_seeds
 from jaxmoea.engine._history import History, as_history
 from jaxmoea.engine._in_memory import run_in_memory
-from jaxmoea.engine._machine import check_results_fit
-from jaxmoea.engine._progress import progress_bar
-from jaxmoea.engine._result import Result, result_of, stacked, warn_of_troubles
+from jaxmoea.engine._result import Result, result_of, warn_of_troubles
 from jaxmoea.engine._run import checked_algorithm
-from jaxmoea.engine._schedule import Execution, LocalWorkers, Task, grouped
 from jaxmoea.engine._stopping import Stopping
 from jaxmoea.problems import get as get_problem
 from jaxmoea.problems._stack import Stack
@@ -79,7 +73,9 @@ def minimize(
     points = None if start is None else problem.space._checked_start(start, algorithm.pop_size)
     key, limit = (problem.name, algorithm._label), _NO_LIMIT if open_ended else planned
     cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
-    arrays, execution, machine = run_in_memory([cell], checked_seeds(seeds), stopping, tile, progress)
+    arrays, execution, machine = run_in_memory(
+        [cell], checked_seeds(seeds), stopping, tile, progress
+    )
     if execution.errors:
         raise execution.errors[key]
     result = result_of(arrays[key], str(machine))

@@ -44,13 +44,19 @@ def blaming(where: str) -> Iterator[None]:
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat = {}
     for name, value in table.items():
-        flat |= _dotted(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {prefix + name: value}
+        flat |= (
+            _dotted(value, f"{prefix}{name}.")
+            if isinstance(value, Mapping)
+            else {prefix + name: value}
+        )
     return flat
 
 
 def _grid_points(grid: Any) -> list[dict[str, Any]]:
     if not isinstance(grid, Mapping):
-        raise TypeError(f"grid must be a table of lists, such as {{ neighbors = [10, 20] }}, not {grid!r}.")
+        raise TypeError(
+            f"grid must be a table of lists, such as {{ neighbors = [10, 20] }}, not {grid!r}."
+        )
     axes = _dotted(grid)
     for name, values in axes.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
@@ -62,7 +68,9 @@ def _entries(kind: str, given: Any) -> Iterator[Entry]:
     if isinstance(given, Mapping) and "name" not in given:
         items = list(given.items())
     else:
-        items = [(None, item) for item in (given if isinstance(given, list | tuple | Stack) else [given])]
+        items = [
+            (None, item) for item in (given if isinstance(given, list | tuple | Stack) else [given])
+        ]
     if not items:
         raise ValueError(f"{kind} is empty: list at least one.")
     for index, (label, item) in enumerate(items):
@@ -72,16 +80,22 @@ def _entries(kind: str, given: Any) -> Iterator[Entry]:
             if "name" not in options:
                 raise ValueError(f"the key 'name' is missing; this entry has {', '.join(options)}.")
             subject, label = options.pop("name"), options.pop("label", label)
-            if label is not None and not (isinstance(label, str) and label.strip() and label.isprintable()):
+            if label is not None and not (
+                isinstance(label, str) and label.strip() and label.isprintable()
+            ):
                 raise TypeError(f"label must be one line of text, not {label!r}.")
             points = _grid_points(options.pop("grid", {}))
         for member in subject if isinstance(subject, Stack) else [subject]:
-            yield from (Entry(where, member, _dotted(options) | point, label, point) for point in points)
+            yield from (
+                Entry(where, member, _dotted(options) | point, label, point) for point in points
+            )
 
 
 def _labelled(entry: Entry, name: str, taken: Mapping[str, Any]) -> str:
     """The entry's label or name with its grid values, and all its options if that is taken."""
-    spelled = lambda options: " ".join([entry.label or name, *(f"{k}={v}" for k, v in options.items())])
+    spelled = lambda options: " ".join(
+        [entry.label or name, *(f"{k}={v}" for k, v in options.items())]
+    )
     label = spelled(entry.varied)
     if label in taken and entry.label is None:
         label = spelled(entry.options)
@@ -129,7 +143,11 @@ def _algorithm(entry: Entry, pop_size: Any, n_obj: int) -> Algorithm:
             return algorithm_names.get(entry.subject or default_name(n_obj), **options)
         return checked_algorithm(entry.subject).replace(**options)
     except TypeError as error:
-        listed = [name for name, value in options.items() if isinstance(value, list) and name in str(error)]
+        listed = [
+            name
+            for name, value in options.items()
+            if isinstance(value, list) and name in str(error)
+        ]
         hint = f" To try several values, write grid = {{ {listed[0]} = [...] }}." if listed else ""
         raise TypeError(f"{error}{hint}") from error
 
@@ -160,12 +178,18 @@ def plan(
     methods: dict[str, Entry] = {}
     for entry in _entries("algorithms", algorithms):
         with blaming(entry.where):
-            methods[_labelled(entry, _algorithm(entry, None, problem.n_obj)._label, methods)] = entry
+            methods[_labelled(entry, _algorithm(entry, None, problem.n_obj)._label, methods)] = (
+                entry
+            )
     cells = []
-    for (label, (problem, size, budget)), (name, method) in itertools.product(tasks.items(), methods.items()):
+    for (label, (problem, size, budget)), (name, method) in itertools.product(
+        tasks.items(), methods.items()
+    ):
         with blaming(f"{name} on {label}"):
             algorithm = _algorithm(method, size, problem.n_obj)
             algorithm._check(problem)
             limit = algorithm._budget(*budget)
-        cells.append(Cell((label, name), problem, algorithm, limit, limit, history, None, reference))
+        cells.append(
+            Cell((label, name), problem, algorithm, limit, limit, history, None, reference)
+        )
     return cells

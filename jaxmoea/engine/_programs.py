@@ -166,7 +166,9 @@ class _Cache:
         self._lock = threading.Lock()
         self._building: dict[Any, threading.Lock] = {}
 
-    def get(self, cell: Cell, tile: int, varying: tuple[bool, ...], device: Any) -> tuple[Program, float]:
+    def get(
+        self, cell: Cell, tile: int, varying: tuple[bool, ...], device: Any
+    ) -> tuple[Program, float]:
         """The program, and the seconds spent waiting for it to compile."""
         key, began = (cell.signature, tile, varying, device), time.perf_counter()
         with self._lock:

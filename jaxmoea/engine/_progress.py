@@ -17,7 +17,12 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[float], None]]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeRemainingColumn())
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "runs",
+        progress.TimeRemainingColumn(),
+    )
     with progress.Progress(*columns, console=console) as bar:
         task, done, printed = bar.add_task("", total=total), 0.0, time.monotonic()
 

@@ -79,7 +79,9 @@ def stacked(records: Sequence[Record]) -> Record:
 
 def result_of(arrays: Record, device: str = "") -> Result:
     def section(prefix: str) -> dict[str, np.ndarray]:
-        return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+        return {
+            name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)
+        }
 
     names = ("X", "F", "violation", "mask", "evaluations", "failures")
     return Result(
@@ -95,7 +97,9 @@ def troubles(runs: int, failures: int, evaluations: int, empty_runs: int) -> lis
     """What users must hear about a set of runs."""
     notes = []
     if failures:
-        notes.append(f"{failures:,} of {evaluations:,} evaluations were NaN or infinite, and were ignored.")
+        notes.append(
+            f"{failures:,} of {evaluations:,} evaluations were NaN or infinite, and were ignored."
+        )
     if empty_runs:
         notes.append(
             f"{empty_runs} of {runs} runs found no feasible point; Result.least_violating() "

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jaxmoea.core._errors import suggestion
@@ -94,10 +93,16 @@ class Results(Mapping[Key, Result]):
             facts = self._facts[problem]
             front, source = facts.true_front, "true"
             if front is None:
-                blocks = (block for key in self if key[0] == problem for block in self._blocks[key]())
-                fronts = (F[mask] for b in blocks for F, mask in zip(b["F"], b["mask"], strict=True))
+                blocks = (
+                    block for key in self if key[0] == problem for block in self._blocks[key]()
+                )
+                fronts = (
+                    F[mask] for b in blocks for F, mask in zip(b["F"], b["mask"], strict=True)
+                )
                 front, source = pooled_front(fronts, facts.maximize), "pooled"
-            scoring = Scoring.of(front, facts.maximize, source, facts.reference) if len(front) else None
+            scoring = (
+                Scoring.of(front, facts.maximize, source, facts.reference) if len(front) else None
+            )
             self._scorings[problem] = scoring
         return self._scorings[problem]
 
@@ -123,10 +128,15 @@ class Results(Mapping[Key, Result]):
         if key not in self._scored:
             scoring, parts = self._scoring(key[0]), []
             for block in self._blocks[key]():
-                counts = {name: block[name].astype(np.int64) for name in ("seed", "evaluations", "failures")}
+                counts = {
+                    name: block[name].astype(np.int64)
+                    for name in ("seed", "evaluations", "failures")
+                }
                 scores = {} if scoring is None else score_runs(scoring, block["F"], block["mask"])
                 parts.append({**counts, **scores, "violation": block["violation"].min(axis=1)})
-            self._scored[key] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            self._scored[key] = {
+                name: np.concatenate([part[name] for part in parts]) for name in parts[0]
+            }
         return self._scored[key]
 
     def _columns(self) -> list[str]:
@@ -137,5 +147,10 @@ class Results(Mapping[Key, Result]):
         """A pandas table with a row per run, as in `runs.csv`."""
         import pandas as pd
 
-        cells = [pd.DataFrame({"problem": key[0], "algorithm": key[1], **self._scores(key)}) for key in self]
-        return (pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()).reindex(columns=self._columns())
+        cells = [
+            pd.DataFrame({"problem": key[0], "algorithm": key[1], **self._scores(key)})
+            for key in self
+        ]
+        return (pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()).reindex(
+            columns=self._columns()
+        )

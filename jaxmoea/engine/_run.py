@@ -82,7 +82,9 @@ def outcome(algorithm: Algorithm, state: State) -> Run:
     return _summary(algorithm, state)._with(state=state)
 
 
-def first_generation(problem: Problem, algorithm: Algorithm, key: Array, budget: Any, start: Any) -> State:
+def first_generation(
+    problem: Problem, algorithm: Algorithm, key: Array, budget: Any, start: Any
+) -> State:
     state = new_state(algorithm, problem.space, key, budget, start)
     return algorithm._generation(state, problem._assess)
 
@@ -122,7 +124,9 @@ def _strides(generations: int, history: History | None, done: int) -> tuple[int,
 
 
 @jax.jit(static_argnames="strides")
-def _run(problem: Problem, algorithm: Algorithm, key: Array, budget: Array, start: Any, **rest: Any) -> Run:
+def _run(
+    problem: Problem, algorithm: Algorithm, key: Array, budget: Array, start: Any, **rest: Any
+) -> Run:
     state = first_generation(problem, algorithm, key, budget, start)
     return _recorded(problem, algorithm, state, **rest)
 

@@ -25,7 +25,9 @@ _MOST_BYTES_PER_BATCH = 2**26
 
 def _varying_leaves(cells: Sequence[Cell]) -> tuple[bool, ...]:
     columns = zip(*(jax.tree.leaves(cell.inputs) for cell in cells), strict=True)
-    return tuple(any(not np.array_equal(first, other) for other in rest) for first, *rest in columns)
+    return tuple(
+        any(not np.array_equal(first, other) for other in rest) for first, *rest in columns
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,15 +42,22 @@ class Group:
         together = [self.cells] if self.tile > 1 else [[cell] for cell in self.cells]
         # Several batches per worker even out the finish; small ones bound what a crash costs.
         fair = math.ceil(len(self.seeds) * len(self.cells) / (8 * slots))
-        bounded = min(fair, _MOST_RUNS_PER_BATCH, _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0]))
+        bounded = min(
+            fair, _MOST_RUNS_PER_BATCH, _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0])
+        )
         size, x64 = max(bounded // self.tile, 1) * self.tile, float_type() == np.float64
         for cells in together:
-            jobs, varying = ((c, seed) for c in cells for seed in self.seeds), _varying_leaves(cells)
+            jobs, varying = (
+                ((c, seed) for c in cells for seed in self.seeds),
+                _varying_leaves(cells),
+            )
             while chunk := list(itertools.islice(jobs, size)):
                 yield Batch(chunk, self.tile, varying, x64=x64)
 
 
-def grouped(cells: Sequence[Cell], seeds: Sequence[int], machine: Machine, tile: int | None) -> list[Group]:
+def grouped(
+    cells: Sequence[Cell], seeds: Sequence[int], machine: Machine, tile: int | None
+) -> list[Group]:
     """The groups of some cells, each checked to fit in memory."""
     by_program: dict[Any, list[Cell]] = {}
     for cell in cells:

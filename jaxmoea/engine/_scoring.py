@@ -41,7 +41,9 @@ class Scoring(Struct):
     source: str = static()
 
     @staticmethod
-    def of(front: np.ndarray, maximize: Iterable[bool], source: str, reference: Any = None) -> "Scoring":
+    def of(
+        front: np.ndarray, maximize: Iterable[bool], source: str, reference: Any = None
+    ) -> "Scoring":
         flipped, low, high = np.array(list(maximize)), front.min(axis=0), front.max(axis=0)
         span = np.where(high > low, high - low, 1) * np.where(flipped, -1, 1)
         point = _REFERENCE[source] if reference is None else reference
@@ -65,7 +67,9 @@ class Scoring(Struct):
     def all_scores(self, F: Array, mask: Array) -> dict[str, Array]:
         if F.shape[1] == 1:
             return self.main_scores(F, mask)
-        return self.main_scores(F, mask) | further_scores(self.scaled(F), self.scaled(self.front), mask)
+        return self.main_scores(F, mask) | further_scores(
+            self.scaled(F), self.scaled(self.front), mask
+        )
 
     def record(self) -> dict[str, Any]:
         """How the scores were made, as plain data."""
@@ -82,7 +86,9 @@ class Scoring(Struct):
 _score_run = jax.jit(Scoring.all_scores)
 
 
-def score_runs(scoring: Scoring, F: np.ndarray, mask: np.ndarray, score: Any = _score_run) -> dict[str, np.ndarray]:
+def score_runs(
+    scoring: Scoring, F: np.ndarray, mask: np.ndarray, score: Any = _score_run
+) -> dict[str, np.ndarray]:
     """One call per run, in the runs' own precision, so no score depends on what it is stored with."""
     with jax.enable_x64(F.dtype == np.float64):
         on_device = jax.device_put(scoring)

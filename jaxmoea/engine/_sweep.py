@@ -57,7 +57,10 @@ def sweep(
     one_each = {cell.key[0]: cell for cell in cells}
     return Results(
         {key: functools.partial(iter, [block]) for key, block in arrays.items()},
-        {name: ProblemFacts(c.problem.maximize, c.true_front, c.reference) for name, c in one_each.items()},
+        {
+            name: ProblemFacts(c.problem.maximize, c.true_front, c.reference)
+            for name, c in one_each.items()
+        },
         {cell.key: cell.settings for cell in cells},
         errors,
         {key: count for key, count in lacking.items() if count},

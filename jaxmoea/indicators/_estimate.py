@@ -53,7 +53,9 @@ def _inverse_rays(key: Any, samples: int, n_obj: int) -> Array:
 def ray_volumes(sides: Array, samples: int) -> Array:
     """`(boxes, samples)` each box's length along fixed rays, to the m-th power."""
     inverse = columns(_inverse_rays(random.seed_key(0), samples, sides.shape[1]))
-    reach = [side[:, None] * slope[None] for side, slope in zip(columns(sides), inverse, strict=True)]
+    reach = [
+        side[:, None] * slope[None] for side, slope in zip(columns(sides), inverse, strict=True)
+    ]
     return functools.reduce(lesser, reach) ** sides.shape[1]
 
 

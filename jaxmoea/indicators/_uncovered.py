@@ -20,7 +20,9 @@ Slabs = tuple[Array, Array, Array]
 
 
 class _Boxes:
-    def __init__(self, points: Columns, ref: Columns, covers: Callable[[Array], Array], count: int) -> None:
+    def __init__(
+        self, points: Columns, ref: Columns, covers: Callable[[Array], Array], count: int
+    ) -> None:
         self.points, self.ref, self.covers = points, ref, covers
         self.count = count
         self.orders = {axis: order(points[axis][:count]) for axis in range(1, len(points))}
@@ -28,7 +30,11 @@ class _Boxes:
 
     def _empty(self, axis: int) -> Slabs:
         whole = math.prod(self.ref[j] - self.points[j] for j in range(axis))
-        return jnp.zeros_like(self.points[0]), jnp.asarray(whole), jnp.full_like(self.ref[0], -jnp.inf)
+        return (
+            jnp.zeros_like(self.points[0]),
+            jnp.asarray(whole),
+            jnp.full_like(self.ref[0], -jnp.inf),
+        )
 
     def _up_to(self, axis: int, slabs: Slabs, top: Array) -> Array:
         volume, section, bottom = slabs

@@ -6,7 +6,12 @@ shape `(count, n_var)`, and the result is a tuple of children of that shape.
 
 from jaxmoea.operators._base import Custom, Operator
 from jaxmoea.operators._crossover import SBX, DifferentialEvolution, Mixture, UniformCrossover
-from jaxmoea.operators._mutation import Mutation, PolynomialMutation, ShrinkMutation, UniformMutation
+from jaxmoea.operators._mutation import (
+    Mutation,
+    PolynomialMutation,
+    ShrinkMutation,
+    UniformMutation,
+)
 from jaxmoea.operators._selection import roulette, tournament
 
 __all__ = [

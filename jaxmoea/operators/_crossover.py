@@ -44,7 +44,9 @@ class SBX(Operator):
             scaled = u * (2 - power(gap / nonzero(gap + 2 * room), self.eta + 1))
             beta = power(jnp.where(scaled <= 1, scaled, 1 / (2 - scaled)), 1 / (self.eta + 1))
             beyond = 0.5 * (beta - 1) * gap
-            return lanes.rows(jnp.where(crossed, jnp.where(above, high + beyond, low - beyond), own))
+            return lanes.rows(
+                jnp.where(crossed, jnp.where(above, high + beyond, low - beyond), own)
+            )
 
         return child(a, swapped), child(b, ~swapped)
 

@@ -3,10 +3,55 @@
 from jaxmoea.problems._constrained import BNH, C1DTLZ1, C2DTLZ2, OSY, TNK, WeldedBeam
 from jaxmoea.problems._dtlz import DTLZ1, DTLZ2, DTLZ2_2D, DTLZ3, DTLZ4, DTLZ5, DTLZ6, DTLZ7
 from jaxmoea.problems._kursawe import Kursawe
+from jaxmoea.problems._registry import get, names
+from jaxmoea.problems._stack import stack
 from jaxmoea.problems._uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
 from jaxmoea.problems._wfg import WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
 from jaxmoea.problems._zdt import ZDT1, ZDT1_1, ZDT2, ZDT3, ZDT4, ZDT4_1, ZDT6
-from jaxmoea.problems._registry import get, names
-from jaxmoea.problems._stack import stack
 
-__all__ = ['BNH', 'C1DTLZ1', 'C2DTLZ2', 'OSY', 'TNK', 'WeldedBeam', 'DTLZ1', 'DTLZ2', 'DTLZ2_2D', 'DTLZ3', 'DTLZ4', 'DTLZ5', 'DTLZ6', 'DTLZ7', 'Kursawe', 'UF1', 'UF2', 'UF3', 'UF4', 'UF5', 'UF6', 'UF7', 'UF8', 'UF9', 'UF10', 'WFG1', 'WFG2', 'WFG3', 'WFG4', 'WFG5', 'WFG6', 'WFG7', 'WFG8', 'WFG9', 'ZDT1', 'ZDT1_1', 'ZDT2', 'ZDT3', 'ZDT4', 'ZDT4_1', 'ZDT6', 'get', 'names', 'stack']
+__all__ = [
+    "BNH",
+    "C1DTLZ1",
+    "C2DTLZ2",
+    "DTLZ1",
+    "DTLZ2",
+    "DTLZ2_2D",
+    "DTLZ3",
+    "DTLZ4",
+    "DTLZ5",
+    "DTLZ6",
+    "DTLZ7",
+    "OSY",
+    "TNK",
+    "UF1",
+    "UF2",
+    "UF3",
+    "UF4",
+    "UF5",
+    "UF6",
+    "UF7",
+    "UF8",
+    "UF9",
+    "UF10",
+    "WFG1",
+    "WFG2",
+    "WFG3",
+    "WFG4",
+    "WFG5",
+    "WFG6",
+    "WFG7",
+    "WFG8",
+    "WFG9",
+    "ZDT1",
+    "ZDT1_1",
+    "ZDT2",
+    "ZDT3",
+    "ZDT4",
+    "ZDT4_1",
+    "ZDT6",
+    "Kursawe",
+    "WeldedBeam",
+    "get",
+    "names",
+    "stack",
+]

@@ -30,7 +30,9 @@ class Benchmark(Problem):
 
     def _fixed_objectives(self, n_obj: int | None, fixed: int) -> int:
         if n_obj not in (None, fixed):
-            raise ValueError(f"{self._registered_name()} has {fixed} objectives, not n_obj={n_obj}.")
+            raise ValueError(
+                f"{self._registered_name()} has {fixed} objectives, not n_obj={n_obj}."
+            )
         return fixed
 
 

@@ -17,7 +17,9 @@ def shift_linear(y: Array, optimum: float = 0.35) -> Array:
     return _unit(jnp.where(y > optimum, (y - optimum) / (1 - optimum), (optimum - y) / optimum))
 
 
-def shift_deceptive(y: Array, optimum: float = 0.35, gap: float = 0.001, trap: float = 0.05) -> Array:
+def shift_deceptive(
+    y: Array, optimum: float = 0.35, gap: float = 0.001, trap: float = 0.05
+) -> Array:
     """A narrow well at the optimum, and wide slopes down to traps at both ends."""
     below, above = optimum - gap, optimum + gap
     slopes = trap + (1 - trap) * jnp.where(y < below, y / below, (1 - y) / (1 - above))

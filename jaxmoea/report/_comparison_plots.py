@@ -36,7 +36,9 @@ def plot_convergence(
         evaluations, values = _series(recorded, indicator)
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
         plot.fill_between(evaluations, low, high, color=style.color(index), alpha=0.15, linewidth=0)
-        lines += plot.plot(evaluations, middle, marker="o" * (len(middle) == 1), **style.line_style(index))
+        lines += plot.plot(
+            evaluations, middle, marker="o" * (len(middle) == 1), **style.line_style(index)
+        )
     if indicator in ("igd", "gd"):
         plot.set_yscale("log")
     _against_evaluations(plot, style.indicator_title(indicator))
@@ -44,10 +46,15 @@ def plot_convergence(
     return plot
 
 
-def plot_rates(recorded: Recorded, names: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_rates(
+    recorded: Recorded, names: Sequence[str] | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The mean rate of each operator of HAEA or MoHAEA over time."""
     (evaluations, rates), plot = _series(recorded, "rates"), style.axes(ax)
-    lines = [plot.plot(evaluations, each, **style.line_style(j))[0] for j, each in enumerate(rates.mean(axis=0).T)]
+    lines = [
+        plot.plot(evaluations, each, **style.line_style(j))[0]
+        for j, each in enumerate(rates.mean(axis=0).T)
+    ]
     _against_evaluations(plot, "Operator rate")
     plot.set_ylim(0, 1)
     style.legend(plot, lines, names or [f"Operator {j + 1}" for j in range(len(lines))])
@@ -76,12 +83,24 @@ def plot_critical_difference(ranking: Ranking, *, ax: Axes | None = None) -> Axe
     top = -0.3 * len(groups) - 0.6
     for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
         left = place < half
-        height, edge = top - 0.7 * (place if left else count - 1 - place), 0.9 if left else count + 0.1
+        height, edge = (
+            top - 0.7 * (place if left else count - 1 - place),
+            0.9 if left else count + 0.1,
+        )
         plot.plot([rank, rank, edge], [0, height, height], **ink)
-        plot.text(edge, height, f" {name} ({rank:.2f}) ", ha="right" if left else "left", va="center", parse_math=False)
+        plot.text(
+            edge,
+            height,
+            f" {name} ({rank:.2f}) ",
+            ha="right" if left else "left",
+            va="center",
+            parse_math=False,
+        )
     length = min(ranking.critical_difference, count - 1)
     plot.plot([1, 1 + length], [1.2, 1.2], marker="|", **ink)
-    plot.text(1 + length / 2, 1.35, f"CD = {ranking.critical_difference:.2f}", ha="center", va="bottom")
+    plot.text(
+        1 + length / 2, 1.35, f"CD = {ranking.critical_difference:.2f}", ha="center", va="bottom"
+    )
     plot.set(xlim=(0.9, count + 0.1), ylim=(top - 0.7 * half + 0.3, 2))
     plot.set_axis_off()
     return plot

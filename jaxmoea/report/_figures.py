@@ -11,7 +11,12 @@ from jaxmoea.engine._result import Result
 from jaxmoea.engine._results import Results
 from jaxmoea.report import _style as style
 from jaxmoea.report._comparison_plots import plot_convergence, plot_critical_difference, plot_rates
-from jaxmoea.report._front_plots import plot_attainment, plot_fronts, plot_parallel_coordinates, plot_weights
+from jaxmoea.report._front_plots import (
+    plot_attainment,
+    plot_fronts,
+    plot_parallel_coordinates,
+    plot_weights,
+)
 from jaxmoea.report._statistics import Ranking
 
 _PANELS_PER_ROW = 4
@@ -27,7 +32,10 @@ def _panels(titles: list[str], solid: bool = False, width: float = 2.5) -> tuple
     across = min(len(titles), _PANELS_PER_ROW)
     down, zoom = math.ceil(len(titles) / across), 1.5 if len(titles) == 1 else 1
     figure = Figure((zoom * width * across, zoom * 2.4 * down), layout="constrained")
-    panels = [figure.add_subplot(down, across, i + 1, projection="3d" if solid else None) for i in range(len(titles))]
+    panels = [
+        figure.add_subplot(down, across, i + 1, projection="3d" if solid else None)
+        for i in range(len(titles))
+    ]
     for panel, title in zip(panels, titles, strict=True):
         panel.set_title(title, parse_math=False, wrap=True)
     return figure, panels
@@ -59,8 +67,16 @@ def all_fronts_figure(results: Results, key: tuple[str, str]) -> Figure:
     figure = Figure((6, 4.8), layout="constrained")
     plot = figure.add_subplot(projection="3d" if fronts[0].shape[1] == 3 else None)
     plot_fronts(fronts, results.reference_front(key[0]), ax=plot)
-    behind = f", over the {source} front" if fronts[0].shape[1] in (2, 3) and source in ("true", "pooled") else ""
-    plot.set_title(f"{key[1]} on {key[0]}: {len(fronts)} run{'s' * (len(fronts) > 1)}{behind}", parse_math=False, wrap=True)
+    behind = (
+        f", over the {source} front"
+        if fronts[0].shape[1] in (2, 3) and source in ("true", "pooled")
+        else ""
+    )
+    plot.set_title(
+        f"{key[1]} on {key[0]}: {len(fronts)} run{'s' * (len(fronts) > 1)}{behind}",
+        parse_math=False,
+        wrap=True,
+    )
     return figure
 
 
@@ -91,13 +107,24 @@ class ProblemFigures:
     def _fronts(self, plot: Any, solid: bool) -> Figure:
         figure, panels = _panels(list(self._runs), solid)
         for panel, (name, result) in zip(panels, self._runs.items(), strict=True):
-            plot(result.front(self._typical[name])[1], self._reference, ax=panel, color=self._color(name))
+            plot(
+                result.front(self._typical[name])[1],
+                self._reference,
+                ax=panel,
+                color=self._color(name),
+            )
         _on_one_scale(panels)
         return figure
 
     def _comparison(self) -> Iterator[Captioned]:
-        histories = {name: self._results.convergence(self._problem, name) or {} for name in self._runs}
-        tracked = [i for i in ("hv", "hv_estimate", "igd", "best") if all(i in h for h in histories.values())]
+        histories = {
+            name: self._results.convergence(self._problem, name) or {} for name in self._runs
+        }
+        tracked = [
+            i
+            for i in ("hv", "hv_estimate", "igd", "best")
+            if all(i in h for h in histories.values())
+        ]
         attained = self._n_obj == 2 and any(len(result) > 1 for result in self._runs.values())
         if not (tracked or attained):
             return
@@ -105,12 +132,20 @@ class ProblemFigures:
         figure.set_figheight(figure.get_figheight() + 0.7)
         captions = ["Attainment: the boundary that half of the runs dominate."] * attained
         if attained:
-            plot_attainment(self._runs, maximize=self._results._facts[self._problem].maximize, ax=panels[0])
+            plot_attainment(
+                self._runs, maximize=self._results._facts[self._problem].maximize, ax=panels[0]
+            )
         for panel, indicator in zip(panels[attained:], tracked, strict=True):
             plot_convergence(histories, indicator, ax=panel)
         for panel in panels:
             panel.get_legend().remove()
-        style.legend(figure, panels[-1].get_lines(), list(self._runs), loc="outside lower center", ncols=min(len(self._runs), 2 * len(panels) + 1))
+        style.legend(
+            figure,
+            panels[-1].get_lines(),
+            list(self._runs),
+            loc="outside lower center",
+            ncols=min(len(self._runs), 2 * len(panels) + 1),
+        )
         captions += ["Convergence: the median, in a band between the quartiles."] * bool(tracked)
         yield Captioned("comparison", " ".join(captions), figure)
 
@@ -119,8 +154,14 @@ class ProblemFigures:
         if names:
             figure, panels = _panels(names, width=3)
             for panel, name in zip(panels, names, strict=True):
-                operators = self._results.settings[self._problem, name]["algorithm"].get("operators", [])
-                plot_rates(self._runs[name], [each.get("function") or each["type"] for each in operators], ax=panel)
+                operators = self._results.settings[self._problem, name]["algorithm"].get(
+                    "operators", []
+                )
+                plot_rates(
+                    self._runs[name],
+                    [each.get("function") or each["type"] for each in operators],
+                    ax=panel,
+                )
             yield Captioned("rates", "Operator rates, averaged over individuals and runs.", figure)
 
     def _weights(self) -> Iterator[Captioned]:

@@ -24,12 +24,18 @@ def _point_sets(fronts: Any, most: int | None = None) -> list[np.ndarray]:
     many = len(fronts) > 0 and np.ndim(fronts[0]) == 2
     sets = [np.asarray(front, float) for front in (fronts[:most] if many else [fronts])]
     if any(front.ndim != 2 for front in sets):
-        raise ValueError("fronts must be a Result, a (points, n_obj) array, or a list of such arrays.")
+        raise ValueError(
+            "fronts must be a Result, a (points, n_obj) array, or a list of such arrays."
+        )
     return sets
 
 
 def plot_fronts(
-    fronts: Fronts, reference: ArrayLike | None = None, *, ax: Axes | None = None, color: str | None = None
+    fronts: Fronts,
+    reference: ArrayLike | None = None,
+    *,
+    ax: Axes | None = None,
+    color: str | None = None,
 ) -> Axes:
     """Fronts over a grey reference front: flat for two objectives, in 3-D for three.
 
@@ -45,24 +51,46 @@ def plot_fronts(
     if reference is not None:
         plot.scatter(*np.asarray(reference).T, s=2, color=style.REFERENCE_COLOR, **flat)
     size, alpha = (10, 1.0) if len(sets) == 1 else (7, max(len(sets) ** -0.4, 0.15))
-    plot.scatter(*points.T, s=size, alpha=alpha, color=color or style.color(0), rasterized=len(points) > 5000, **flat)
+    plot.scatter(
+        *points.T,
+        s=size,
+        alpha=alpha,
+        color=color or style.color(0),
+        rasterized=len(points) > 5000,
+        **flat,
+    )
     style.name_axes(plot, "f", n_obj)
     return plot
 
 
 def plot_parallel_coordinates(
-    fronts: Fronts, reference: ArrayLike | None = None, *, ax: Axes | None = None, color: str | None = None
+    fronts: Fronts,
+    reference: ArrayLike | None = None,
+    *,
+    ax: Axes | None = None,
+    color: str | None = None,
 ) -> Axes:
     """One line per point, with each objective scaled to the reference front's range, or its own."""
     points, plot = np.vstack(_point_sets(fronts, _MOST_RUNS_DRAWN)), style.axes(ax)
-    basis, places = points if reference is None else np.asarray(reference), np.arange(points.shape[1])
+    basis, places = (
+        points if reference is None else np.asarray(reference),
+        np.arange(points.shape[1]),
+    )
     if len(points):
         ranges = np.ptp(basis, axis=0)
         scaled = (points - basis.min(axis=0)) / np.where(ranges > 0, ranges, 1)
         lines = list(np.stack(np.broadcast_arrays(places, scaled), axis=2))
         alpha = float(np.clip(8 / np.sqrt(len(points)), 0.03, 0.6))
-        plot.add_collection(LineCollection(lines, color=color or style.color(0), alpha=alpha, linewidth=0.7))
-        plot.scatter(np.tile(places, len(points)), scaled.ravel(), s=2, color=color or style.color(0), rasterized=True)
+        plot.add_collection(
+            LineCollection(lines, color=color or style.color(0), alpha=alpha, linewidth=0.7)
+        )
+        plot.scatter(
+            np.tile(places, len(points)),
+            scaled.ravel(),
+            s=2,
+            color=color or style.color(0),
+            rasterized=True,
+        )
     plot.set_xticks(places, [f"$f_{{{j + 1}}}$" for j in places])
     plot.set_ylabel("Scaled objective")
     plot.grid(axis="x")
@@ -76,13 +104,19 @@ def attainment_surface(sets: Sequence[np.ndarray], share: float) -> np.ndarray:
     heights = []
     for front in sets:
         x, y = front[np.argsort(front[:, 0])].T
-        heights.append(np.append(np.inf, np.minimum.accumulate(y))[np.searchsorted(x, steps, "right")])
+        heights.append(
+            np.append(np.inf, np.minimum.accumulate(y))[np.searchsorted(x, steps, "right")]
+        )
     level = np.quantile(heights, share, axis=0, method="inverted_cdf") if len(steps) else steps
     return np.column_stack([steps, level])[level < np.append(np.inf, level[:-1])]
 
 
 def plot_attainment(
-    results: Mapping[str, Fronts], share: float = 0.5, *, maximize: Any = False, ax: Axes | None = None
+    results: Mapping[str, Fronts],
+    share: float = 0.5,
+    *,
+    maximize: Any = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """For each label, the boundary of what at least `share` of its two-objective runs dominate."""
     plot, lines = style.axes(ax), []

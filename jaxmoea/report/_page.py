@@ -25,7 +25,12 @@ if TYPE_CHECKING:
 _INDICATORS = ("hv", "hv_estimate", "igd", "igd_plus", "gd", "epsilon", "spread", "best")
 _DOTS_PER_INCH = 150
 # Type 42 embeds real fonts, which publishers ask for.
-_PRINT_STYLE: dict[Any, Any] = {"font.size": 9, "axes.titlesize": 10, "axes.linewidth": 0.6, "pdf.fonttype": 42}
+_PRINT_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.linewidth": 0.6,
+    "pdf.fonttype": 42,
+}
 
 
 def _write(path: Path, text: str) -> None:
@@ -41,18 +46,33 @@ def _picture(figure: Figure, path: Path) -> dict[str, Any]:
     figure.set_layout_engine("none")
     with atomic(path) as file:
         figure.savefig(file, format="pdf", dpi=300)
-    return {"data": base64.b64encode(image.getvalue()).decode(), "width": round(100 * figure.get_figwidth())}
+    return {
+        "data": base64.b64encode(image.getvalue()).decode(),
+        "width": round(100 * figure.get_figwidth()),
+    }
 
 
-def _indicator_section(runs: "pd.DataFrame", name: str, statistic: str, higher: bool | None, out: Path) -> dict:
+def _indicator_section(
+    runs: "pd.DataFrame", name: str, statistic: str, higher: bool | None, out: Path
+) -> dict:
     table = summary_table(runs, name, statistic, higher_is_better=higher)
     tests = rank_sum_tests(runs, name, higher_is_better=higher)
     stem = f"{name}-maximized" if name == "best" and higher else name
     for suffix, text in (("md", table.markdown()), ("tex", table.latex()), ("csv", table.csv())):
         _write(out / "tables" / f"{stem}.{suffix}", text)
-    labels = {column: tests[column].map(spreadsheet_text) for column in ("problem", "algorithm", "rival")}
-    _write(out / "tables" / f"{stem}-tests.csv", tests.assign(**labels).to_csv(index=False, lineterminator="\n"))
-    section = {"title": indicator_title(name), "higher": higher, "table": table, "tests": list(tests.itertuples())}
+    labels = {
+        column: tests[column].map(spreadsheet_text) for column in ("problem", "algorithm", "rival")
+    }
+    _write(
+        out / "tables" / f"{stem}-tests.csv",
+        tests.assign(**labels).to_csv(index=False, lineterminator="\n"),
+    )
+    section = {
+        "title": indicator_title(name),
+        "higher": higher,
+        "table": table,
+        "tests": list(tests.itertuples()),
+    }
     complete = sum(len(row) == len(table.algorithms) for row in table._rows.values())
     if len(table.algorithms) > 1 and complete > 1:
         ranking = friedman_ranks(runs, name, higher_is_better=higher)
@@ -61,25 +81,35 @@ def _indicator_section(runs: "pd.DataFrame", name: str, statistic: str, higher: 
     return section
 
 
-def _indicator_sections(results: Results, runs: "pd.DataFrame", statistic: str, out: Path) -> list[dict]:
+def _indicator_sections(
+    results: Results, runs: "pd.DataFrame", statistic: str, out: Path
+) -> list[dict]:
     sections = []
     for name in (name for name in _INDICATORS if name in runs):
         # A single objective's value is better high or low as its problem says.
-        higher = [results._facts[p].maximize[0] if name == "best" else name.startswith("hv") for p in runs["problem"]]
+        higher = [
+            results._facts[p].maximize[0] if name == "best" else name.startswith("hv")
+            for p in runs["problem"]
+        ]
         for direction, part in runs.groupby(np.array(higher)):
             if part[name].notna().any():
                 sections.append(_indicator_section(part, name, statistic, bool(direction), out))
     return sections
 
 
-def _problem_section(results: Results, runs: "pd.DataFrame", problem: str, out: Path) -> dict[str, Any]:
+def _problem_section(
+    results: Results, runs: "pd.DataFrame", problem: str, out: Path
+) -> dict[str, Any]:
     own, typical = runs[runs["problem"] == problem], dict[str, int]()
     for indicator in (name for name in ("hv", "hv_estimate", "best") if name in runs):
         for name, values in samples(own, indicator).get(problem, {}).items():
             typical[name] = int(np.argsort(values, kind="stable")[len(values) // 2])
     typical = {name: typical[name] for name in results.algorithms if name in typical}
     figures = [
-        {"caption": caption, **_picture(figure, out / "figures" / f"{file_name(problem)}-{kind}.pdf")}
+        {
+            "caption": caption,
+            **_picture(figure, out / "figures" / f"{file_name(problem)}-{kind}.pdf"),
+        }
         for kind, caption, figure in (ProblemFigures(results, problem, typical) if typical else ())
     ]
     cells = [
@@ -92,10 +122,17 @@ def _problem_section(results: Results, runs: "pd.DataFrame", problem: str, out: 
         }
         for name, part in own.groupby("algorithm", sort=False)
     ]
-    return {"label": problem, "scoring": results.scoring(problem), "figures": figures, "cells": cells}
+    return {
+        "label": problem,
+        "scoring": results.scoring(problem),
+        "figures": figures,
+        "cells": cells,
+    }
 
 
-def write_report(results: Results, out: str | os.PathLike[str], *, statistic: str = "median") -> Path:
+def write_report(
+    results: Results, out: str | os.PathLike[str], *, statistic: str = "median"
+) -> Path:
     """Write `report.html`, `tables/` and `figures/` into the folder `out`; return the page's path.
 
     Args:
@@ -109,13 +146,25 @@ def write_report(results: Results, out: str | os.PathLike[str], *, statistic: st
         raise TypeError(f"results must come from sweep or load, not be {type(results).__name__}.")
     if not results:
         raise ValueError("There are no finished runs to report on.")
-    folder, runs, statistic = Path(out), results.to_frame(), known_name("statistic", statistic, SPREADS)
+    folder, runs, statistic = (
+        Path(out),
+        results.to_frame(),
+        known_name("statistic", statistic, SPREADS),
+    )
     with matplotlib.rc_context(_PRINT_STYLE):
         indicators = _indicator_sections(results, runs, statistic, folder)
-        problems = [_problem_section(results, runs, problem, folder) for problem in results.problems]
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("jaxmoea.report", "."), autoescape=True, trim_blocks=True)
+        problems = [
+            _problem_section(results, runs, problem, folder) for problem in results.problems
+        ]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxmoea.report", "."), autoescape=True, trim_blocks=True
+    )
     page = environment.get_template("page.html.jinja").render(
-        results=results, runs=len(runs), statistic=statistic, indicators=indicators, problems=problems
+        results=results,
+        runs=len(runs),
+        statistic=statistic,
+        indicators=indicators,
+        problems=problems,
     )
     _write(folder / "report.html", page)
     return folder / "report.html"

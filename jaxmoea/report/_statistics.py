@@ -33,17 +33,23 @@ class Ranking(NamedTuple):
 def samples(runs: "pd.DataFrame", indicator: str) -> dict[str, dict[str, np.ndarray]]:
     """An indicator's values by problem and algorithm, in the order of the table."""
     if indicator not in runs:
-        raise ValueError(f"There is no indicator {indicator!r}. {suggestion(indicator, runs.columns)}")
+        raise ValueError(
+            f"There is no indicator {indicator!r}. {suggestion(indicator, runs.columns)}"
+        )
     found: dict[str, dict[str, np.ndarray]] = {}
     scored = runs.dropna(subset=indicator)
-    for (problem, algorithm), values in scored.groupby(["problem", "algorithm"], sort=False)[indicator]:
+    for (problem, algorithm), values in scored.groupby(["problem", "algorithm"], sort=False)[
+        indicator
+    ]:
         found.setdefault(problem, {})[algorithm] = values.to_numpy(float)
     return found
 
 
 def cost_sign(indicator: str, higher_is_better: bool | None) -> int:
     """The factor that makes lower values the better ones."""
-    return -1 if (indicator.startswith("hv") if higher_is_better is None else higher_is_better) else 1
+    return (
+        -1 if (indicator.startswith("hv") if higher_is_better is None else higher_is_better) else 1
+    )
 
 
 def quantile(values: np.ndarray, share: float) -> float:
@@ -56,7 +62,9 @@ def quantile(values: np.ndarray, share: float) -> float:
 
 def holm(p_values: np.ndarray) -> np.ndarray:
     ascending, adjusted = np.argsort(p_values), np.empty(len(p_values))
-    adjusted[ascending] = np.maximum.accumulate(p_values[ascending] * np.arange(len(p_values), 0, -1))
+    adjusted[ascending] = np.maximum.accumulate(
+        p_values[ascending] * np.arange(len(p_values), 0, -1)
+    )
     return np.minimum(adjusted, 1)
 
 
@@ -84,16 +92,26 @@ def rank_sum_tests(
     import pandas as pd
     from scipy import stats
 
-    sign, alpha, rows = cost_sign(indicator, higher_is_better), real_number("alpha", alpha, 0, 1), []
+    sign, alpha, rows = (
+        cost_sign(indicator, higher_is_better),
+        real_number("alpha", alpha, 0, 1),
+        [],
+    )
     if baseline is not None and baseline not in set(runs["algorithm"]):
-        raise ValueError(f"There is no algorithm {baseline!r}. {suggestion(baseline, runs['algorithm'].unique())}")
+        raise ValueError(
+            f"There is no algorithm {baseline!r}. {suggestion(baseline, runs['algorithm'].unique())}"
+        )
     for problem, values in samples(runs, indicator).items():
         pairs = list(itertools.combinations(values, 2))
         if baseline is not None:
             pairs = [(name, baseline) for name in values if name != baseline and baseline in values]
-        tests = [stats.mannwhitneyu(sign * values[rival], sign * values[name]) for name, rival in pairs]
+        tests = [
+            stats.mannwhitneyu(sign * values[rival], sign * values[name]) for name, rival in pairs
+        ]
         p_values = np.nan_to_num([test.pvalue for test in tests], nan=1.0)
-        for (name, rival), test, p, adjusted in zip(pairs, tests, p_values, holm(p_values), strict=True):
+        for (name, rival), test, p, adjusted in zip(
+            pairs, tests, p_values, holm(p_values), strict=True
+        ):
             effect = test.statistic / (len(values[name]) * len(values[rival]))
             verdict = "same" if adjusted >= alpha else "better" if effect > 0.5 else "worse"
             rows.append((problem, name, rival, p, adjusted, effect, verdict))
@@ -115,7 +133,9 @@ def friedman_ranks(
     complete = [values for values in by_problem.values() if len(values) == len(names)]
     if len(names) < 2 or not complete:
         raise ValueError("Ranking needs two or more algorithms with results on a common problem.")
-    ranks = stats.rankdata([[quantile(sign * each[name], 0.5) for name in names] for each in complete], axis=1)
+    ranks = stats.rankdata(
+        [[quantile(sign * each[name], 0.5) for name in names] for each in complete], axis=1
+    )
     count, testable = len(names), len(names) > 2 and np.ptp(ranks) > 0
     p_value = stats.friedmanchisquare(*ranks.T).pvalue if testable else math.nan
     q = stats.studentized_range.ppf(1 - real_number("alpha", alpha, 0, 1), count, np.inf)

@@ -66,7 +66,10 @@ class Table:
             figure = bold.format(cell.figure) if cell.best else cell.figure
             return figure + (f" ({cell.scatter})" if cell.scatter else "") + level * cell.level
 
-        body = [[escape(problem), *(shown(row.get(name)) for name in self.algorithms)] for problem, row in self._rows.items()]
+        body = [
+            [escape(problem), *(shown(row.get(name)) for name in self.algorithms)]
+            for problem, row in self._rows.items()
+        ]
         return [["Problem", *map(escape, self.algorithms)], *body]
 
     def markdown(self) -> str:
@@ -77,16 +80,34 @@ class Table:
 
     def latex(self) -> str:
         """A `tabular` that needs the booktabs package."""
-        head, *body = (" & ".join(line) + r" \\" for line in self._lines(_latex_text, r"\textbf{{{}}}", r" $\approx$"))
+        head, *body = (
+            " & ".join(line) + r" \\"
+            for line in self._lines(_latex_text, r"\textbf{{{}}}", r" $\approx$")
+        )
         opening = rf"\begin{{tabular}}{{l{'r' * len(self.algorithms)}}}"
-        return "\n".join([opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+        return "\n".join(
+            [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""]
+        )
 
     def csv(self) -> str:
         """A row per problem and algorithm, at full precision."""
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow(["problem", "algorithm", "runs", self.statistic, SPREADS[self.statistic], "best", "level_with_best"])
+        writer.writerow(
+            [
+                "problem",
+                "algorithm",
+                "runs",
+                self.statistic,
+                SPREADS[self.statistic],
+                "best",
+                "level_with_best",
+            ]
+        )
         for problem, row in self._rows.items():
-            writer.writerows([spreadsheet_text(problem), spreadsheet_text(name), *cell] for name, cell in row.items())
+            writer.writerows(
+                [spreadsheet_text(problem), spreadsheet_text(name), *cell]
+                for name, cell in row.items()
+            )
         return text.getvalue()
 
 
@@ -109,9 +130,16 @@ def summary_table(
 
     An algorithm is level with the best unless `rank_sum_tests`, over all pairs, tells them apart.
     """
-    statistic, sign = known_name("statistic", statistic, SPREADS), cost_sign(indicator, higher_is_better)
+    statistic, sign = (
+        known_name("statistic", statistic, SPREADS),
+        cost_sign(indicator, higher_is_better),
+    )
     tests = rank_sum_tests(runs, indicator, alpha=alpha, higher_is_better=higher_is_better)
-    same = {(t.problem, frozenset((t.algorithm, t.rival))) for t in tests.itertuples() if t.verdict == "same"}
+    same = {
+        (t.problem, frozenset((t.algorithm, t.rival)))
+        for t in tests.itertuples()
+        if t.verdict == "same"
+    }
     rows = {}
     for problem, values in samples(runs, indicator).items():
         figures = {name: _centre_and_spread(each, statistic) for name, each in values.items()}
@@ -119,6 +147,10 @@ def summary_table(
         rows[problem] = row = dict[str, Summary]()
         for name, (centre, spread) in figures.items():
             best = len(figures) > 1 and centre == figures[leader][0]
-            level = not best and len(values[name]) > 1 and (problem, frozenset((name, leader))) in same
+            level = (
+                not best and len(values[name]) > 1 and (problem, frozenset((name, leader))) in same
+            )
             row[name] = Summary(len(values[name]), centre, spread, best, level)
-    return Table(indicator, statistic, list(dict.fromkeys(n for row in rows.values() for n in row)), rows)
+    return Table(
+        indicator, statistic, list(dict.fromkeys(n for row in rows.values() for n in row)), rows
+    )

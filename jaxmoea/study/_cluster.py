@@ -33,7 +33,9 @@ def _unpacked(parcel: bytes) -> list[Cell]:
     return cloudpickle.loads(parcel)
 
 
-def _work_remotely(parcel: bytes, batch: Batch, runs: list[tuple[int, int]], cursor: Cursor) -> Cursor:
+def _work_remotely(
+    parcel: bytes, batch: Batch, runs: list[tuple[int, int]], cursor: Cursor
+) -> Cursor:
     cells = _unpacked(parcel)
     batch = dataclasses.replace(batch, jobs=[(cells[index], seed) for index, seed in runs])
     # Dask may run a task again with the very same argument, so that must stay as it was.
@@ -47,9 +49,13 @@ class ClusterWorkers:
         try:
             import distributed
         except ImportError:
-            raise ValueError("A scheduler needs Dask: install jaxmoea with its `cluster` extra.") from None
+            raise ValueError(
+                "A scheduler needs Dask: install jaxmoea with its `cluster` extra."
+            ) from None
         try:
-            self._client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            self._client = distributed.Client(
+                address, timeout=_SECONDS_TO_CONNECT, set_as_default=False
+            )
         except OSError as error:
             raise ConnectionError(f"No Dask scheduler answers at {address}.") from error
         try:
@@ -66,7 +72,9 @@ class ClusterWorkers:
         surveys = self._client.run(_survey)
         for address, (theirs, _) in surveys.items():
             if theirs != versions():
-                raise ValueError(f"The worker at {address} has {theirs}, but this process has {versions()}.")
+                raise ValueError(
+                    f"The worker at {address} has {theirs}, but this process has {versions()}."
+                )
         smallest = min((machine for _, machine in surveys.values()), key=lambda m: m.slot_bytes)
         shares = len(surveys) if smallest.platform == "cpu" else 1
         slots = sum(self._client.nthreads().values())
@@ -82,7 +90,11 @@ class ClusterWorkers:
 
         if cell.signature not in self._parcels:
             members = [other for other in self._cells if other.signature == cell.signature]
-            modules = [m for m in list(sys.modules.values()) if getattr(m, "__dict__", {}).get("__file__") in self._files]
+            modules = [
+                m
+                for m in list(sys.modules.values())
+                if getattr(m, "__dict__", {}).get("__file__") in self._files
+            ]
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
             parcel = cloudpickle.dumps([dataclasses.replace(member) for member in members])
@@ -94,7 +106,9 @@ class ClusterWorkers:
     def submit(self, batch: Batch, cursor: Cursor) -> "Future[Cursor]":
         parcel, members = self._parcel(batch.jobs[0][0])
         runs = [(members.index(cell), seed) for cell, seed in batch.jobs]
-        call = functools.partial(_work_remotely, parcel, dataclasses.replace(batch, jobs=[]), runs, cursor)
+        call = functools.partial(
+            _work_remotely, parcel, dataclasses.replace(batch, jobs=[]), runs, cursor
+        )
         return self._executor.submit(call)
 
     def close(self) -> None:

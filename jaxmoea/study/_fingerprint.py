@@ -45,7 +45,9 @@ def fingerprint(given: Problem, source: str | None) -> dict[str, Any]:
 def changes(stored: dict[str, Any], current: dict[str, Any]) -> list[str]:
     exact = {name: value for name, value in stored.items() if name not in ("probe", *_MEANINGS)}
     found = differences(exact, current)
-    found += [f"{meaning} changed" for name, meaning in _MEANINGS.items() if stored[name] != current[name]]
+    found += [
+        f"{meaning} changed" for name, meaning in _MEANINGS.items() if stored[name] != current[name]
+    ]
     old, new = np.array(stored["probe"], float), np.array(current["probe"], float)
     # The tolerance allows for another device's rounding.
     if old.shape != new.shape or not np.allclose(old, new, rtol=1e-4, atol=1e-6, equal_nan=True):

@@ -13,7 +13,20 @@ from jaxmoea.study._numbers import decimal_mark, to_float
 from jaxmoea.study._table import Table, find_table
 from jaxmoea.study._text import decode
 
-_INDEX_NAMES = {"", "#", "index", "idx", "id", "no", "no.", "nr", "row", "point", "solution", "unnamed: 0"}
+_INDEX_NAMES = {
+    "",
+    "#",
+    "index",
+    "idx",
+    "id",
+    "no",
+    "no.",
+    "nr",
+    "row",
+    "point",
+    "solution",
+    "unnamed: 0",
+}
 
 
 def read_front(
@@ -46,7 +59,9 @@ def read_front(
             raise ValueError("it is a spreadsheet or an archive. Save the front as CSV or .npy.")
         else:
             # Numbers are the same in every legacy code page; only titles could come out wrong.
-            points = _from_table(find_table(decode(data, "cp1252"), header), n_obj, columns, decimal)
+            points = _from_table(
+                find_table(decode(data, "cp1252"), header), n_obj, columns, decimal
+            )
         if n_obj not in (None, points.shape[1]):
             raise ValueError(
                 f"it has {points.shape[1]} columns of numbers, but {n_obj} objectives are "
@@ -60,12 +75,16 @@ def read_front(
 def _from_array(data: bytes, columns: Sequence[str] | None) -> np.ndarray:
     points = np.load(io.BytesIO(data), allow_pickle=False)
     if points.ndim != 2 or points.dtype.kind not in "iuf":
-        raise ValueError(f"expected real numbers of shape (points, objectives), not {points.dtype} {points.shape}.")
+        raise ValueError(
+            f"expected real numbers of shape (points, objectives), not {points.dtype} {points.shape}."
+        )
     chosen = slice(None) if columns is None else _named(columns, None, (True,) * points.shape[1])
     return points[:, chosen].astype(float)
 
 
-def _named(columns: Sequence[str], header: list[str] | None, numeric: tuple[bool, ...]) -> list[int]:
+def _named(
+    columns: Sequence[str], header: list[str] | None, numeric: tuple[bool, ...]
+) -> list[int]:
     known = {str(place + 1): place for place in range(len(numeric))}
     known |= {name: place for place, name in enumerate(header or [])}
     known = {name: place for name, place in known.items() if numeric[place]}

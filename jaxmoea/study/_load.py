@@ -39,8 +39,12 @@ def results_of(manifest: Manifest) -> Results:
 
     def facts(label: str) -> ProblemFacts:
         entry = manifest.problems[label]
-        front = read_arrays(manifest.front_file(label), _REMEDY)["F"] if entry["true_front"] else None
-        return ProblemFacts(tuple(entry["fingerprint"]["maximize"]), front, manifest.data["reference"])
+        front = (
+            read_arrays(manifest.front_file(label), _REMEDY)["F"] if entry["true_front"] else None
+        )
+        return ProblemFacts(
+            tuple(entry["fingerprint"]["maximize"]), front, manifest.data["reference"]
+        )
 
     return Results(
         {key: functools.partial(stored_blocks, folders[key]) for key in cells if stored[key]},

@@ -31,7 +31,11 @@ def cell_key(entry: dict[str, Any]) -> Key:
 
 def _merged_seeds(stored: list[list[int]], seeds: Sequence[int]) -> list[list[int]]:
     """Seeds as ascending [first, last] spans, which stay short for any number of them."""
-    new = [[seeds[0], seeds[-1]]] if isinstance(seeds, range) and seeds.step == 1 else [[s, s] for s in seeds]
+    new = (
+        [[seeds[0], seeds[-1]]]
+        if isinstance(seeds, range) and seeds.step == 1
+        else [[s, s] for s in seeds]
+    )
     spans: list[list[int]] = []
     for first, last in sorted(stored + new):
         if spans and first <= spans[-1][1] + 1:
@@ -101,19 +105,31 @@ class Manifest:
         """Add a cell, unless runs are stored under its labels that it would not have given."""
         (problem, algorithm), stored = cell.key, self.cells.get(cell.key)
         if self.data["precision"] != float_type().name:
-            raise StoreError(f"{self.folder} holds {self.data['precision']} runs, not {float_type()}. {_REMEDY}")
+            raise StoreError(
+                f"{self.folder} holds {self.data['precision']} runs, not {float_type()}. {_REMEDY}"
+            )
         if any(key[0] == problem and self._has_runs(key) for key in self.cells):
             for change in changes(self.problems[problem]["fingerprint"], fingerprint)[:1]:
-                raise StoreError(f"The problem {problem} differs from the one in {self.folder}: {change}. {_REMEDY}")
+                raise StoreError(
+                    f"The problem {problem} differs from the one in {self.folder}: {change}. {_REMEDY}"
+                )
         else:
-            self.problems[problem] = {"fingerprint": fingerprint, "true_front": cell.scoring is not None}
+            self.problems[problem] = {
+                "fingerprint": fingerprint,
+                "true_front": cell.scoring is not None,
+            }
         if stored and self._has_runs(cell.key):
             for change in differences(stored["settings"], cell.settings)[:1]:
                 raise StoreError(
                     f"{self.folder} holds {algorithm} on {problem} with other settings: {change}. {_REMEDY}"
                 )
         else:
-            stored = {"problem": problem, "algorithm": algorithm, "settings": cell.settings, "seeds": []}
+            stored = {
+                "problem": problem,
+                "algorithm": algorithm,
+                "settings": cell.settings,
+                "seeds": [],
+            }
         folder = self.runs_folder(cell.key).relative_to(self.folder).as_posix()
         spans = _merged_seeds(stored["seeds"], seeds)
         self.cells[cell.key] = {**stored, "seeds": spans, "folder": folder, "error": None}

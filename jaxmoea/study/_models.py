@@ -21,7 +21,10 @@ def _local_imports(tree: ast.AST, folder: Path) -> list[Path]:
     roots = sorted({name.split(".")[0] for name in names} - {"jaxmoea"})
     modules = [folder / f"{root}.py" for root in roots]
     packages = [folder / root for root in roots if (folder / root / "__init__.py").exists()]
-    return [*filter(Path.exists, modules), *(p for root in packages for p in sorted(root.rglob("*.py")))]
+    return [
+        *filter(Path.exists, modules),
+        *(p for root in packages for p in sorted(root.rglob("*.py"))),
+    ]
 
 
 def _sources(path: Path) -> dict[Path, str]:
@@ -51,7 +54,9 @@ def _imported(path: Path) -> ModuleType:
 
 
 def _blame(path: Path, error: Exception) -> ValueError:
-    frames = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    frames = [
+        f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+    ]
     place = f", line {frames[-1]}" if frames else ""
     return ValueError(f"{path.name}{place}: {one_line(error)}")
 
@@ -103,7 +108,9 @@ def _as_problem(found: Any, name: str, options: dict[str, Any]) -> Problem:
         try:
             inspect.signature(found).bind(**options)
         except TypeError as error:
-            raise TypeError(f"{name} must be a Problem, or a function that builds one: {error}.") from None
+            raise TypeError(
+                f"{name} must be a Problem, or a function that builds one: {error}."
+            ) from None
         found, options = found(**options), {}
     if hasattr(found, "xl"):
         found = Problem.from_pymoo(found)

@@ -32,7 +32,9 @@ def to_float(field: str, decimal: str) -> float:
     return float(text if _SPECIAL.fullmatch(text) else text.lower().replace("d", "e"))
 
 
-def decimal_mark(fields: Iterable[tuple[int, str]], delimiter: str | None, given: str | None) -> str:
+def decimal_mark(
+    fields: Iterable[tuple[int, str]], delimiter: str | None, given: str | None
+) -> str:
     """The one decimal mark that fits every `(line, field)`, unless that is a guess."""
     mark, origin, doubtful = given, "as you said", None
     for line, field in fields:
@@ -44,7 +46,9 @@ def decimal_mark(fields: Iterable[tuple[int, str]], delimiter: str | None, given
         elif mark is None:
             mark, origin = fits.pop(), f"as on line {line}"
         elif mark not in fits:
-            raise ValueError(f"line {line}: {field!r} does not use {mark!r} as its decimal mark, {origin}.")
+            raise ValueError(
+                f"line {line}: {field!r} does not use {mark!r} as its decimal mark, {origin}."
+            )
     if mark is None and doubtful:
         raise ValueError(
             f"line {doubtful[0]}: {doubtful[1]!r} may have a decimal mark or a thousands "

@@ -31,7 +31,9 @@ def sole_writer(folder: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise StoreError(f"Another process is writing to {folder}. Wait for it, or stop it.") from None
+        raise StoreError(
+            f"Another process is writing to {folder}. Wait for it, or stop it."
+        ) from None
     try:
         yield
     finally:
@@ -63,9 +65,13 @@ class Store:
         except StoreError as error:
             warnings.warn(str(error), RuntimeWarning, stacklevel=2)
             return Task(batch)
-        section = lambda head: {k.removeprefix(head): a for k, a in arrays.items() if k.startswith(head)}
+        section = lambda head: {
+            k.removeprefix(head): a for k, a in arrays.items() if k.startswith(head)
+        }
         history = section("snapshots.")
-        snapshots = [dict(zip(history, each, strict=True)) for each in zip(*history.values(), strict=True)]
+        snapshots = [
+            dict(zip(history, each, strict=True)) for each in zip(*history.values(), strict=True)
+        ]
         return Task(batch, Cursor([], section("state"), int(arrays["generation"]), snapshots))
 
     def _write_finished(self, task: Task) -> None:

@@ -74,15 +74,26 @@ class Study:
         self.seeds: Sequence[int] = checked_seeds(settings.get("seeds", 1))
         self.seeds = self.seeds if isinstance(self.seeds, range) else sorted(self.seeds)
         self._tile = whole_number("tile", settings["tile"]) if "tile" in settings else None
-        self._interval = real_number("checkpoint_seconds", settings.get("checkpoint_seconds", 30), 0)
+        self._interval = real_number(
+            "checkpoint_seconds", settings.get("checkpoint_seconds", 30), 0
+        )
         self._models = Models(folder)
         with jax.enable_x64(self._x64):
             options = {key: settings.get(key) for key in _PLAN_KEYS}
-            cells = plan(settings["problems"], settings["algorithms"], **options, resolve=self._models.resolve)
+            cells = plan(
+                settings["problems"],
+                settings["algorithms"],
+                **options,
+                resolve=self._models.resolve,
+            )
             sources = {cell.key[0]: self._models.source_digest(cell.problem) for cell in cells}
-            self.cells = _stacked(cells) if true_or_false("stack", settings.get("stack", False)) else cells
+            self.cells = (
+                _stacked(cells) if true_or_false("stack", settings.get("stack", False)) else cells
+            )
             problems = {cell.key[0]: cell.problem for cell in self.cells}
-            self._fingerprints = {name: fingerprint(p, sources[name]) for name, p in problems.items()}
+            self._fingerprints = {
+                name: fingerprint(p, sources[name]) for name, p in problems.items()
+            }
 
     @staticmethod
     def read(path: str | os.PathLike[str]) -> "Study":
@@ -106,7 +117,9 @@ class Study:
             machine = Machine.of(local_slots())
             groups = grouped(self.cells, self.seeds, machine, self._tile)
             lacking = self._lacking({} if out is None else self._reconciled(out)[1])
-            programs = {(cell.signature, g.tile) for g in groups for cell in g.cells if lacking[cell.key]}
+            programs = {
+                (cell.signature, g.tile) for g in groups for cell in g.cells if lacking[cell.key]
+            }
             memory = max(run_bytes(group.cells[0]) * group.tile * machine.slots for group in groups)
             disk = sum(result_bytes(cell) * lacking[cell.key] for cell in self.cells)
         return Forecast(machine, groups, lacking, len(programs), memory, disk)
@@ -114,12 +127,17 @@ class Study:
     def _tasks(self, groups: list[Group], slots: int, done: dict, store: Store) -> Iterator[Task]:
         for group in groups:
             for batch in group.batches(slots):
-                if jobs := [(cell, seed) for cell, seed in batch.jobs if seed not in done[cell.key]]:
+                if jobs := [
+                    (cell, seed) for cell, seed in batch.jobs if seed not in done[cell.key]
+                ]:
                     yield store.resumed(dataclasses.replace(batch, jobs=jobs))
 
     def _write_true_fronts(self, manifest: Manifest, done: dict[Key, set[int]]) -> None:
         for label, cell in {cell.key[0]: cell for cell in self.cells}.items():
-            path, in_use = manifest.front_file(label), any(done[key] for key in done if key[0] == label)
+            path, in_use = (
+                manifest.front_file(label),
+                any(done[key] for key in done if key[0] == label),
+            )
             if cell.true_front is not None and not (in_use and path.exists()):
                 path.parent.mkdir(exist_ok=True)
                 write_arrays(path, {"F": cell.true_front})

@@ -1,7 +1,6 @@
 """The plain-text files made from the stored runs."""
 
 import csv
-import io
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,9 @@ def write_runs_table(results: Results, folder: Path) -> None:
             for run in zip(*scores.values(), strict=True):
                 figures = (f"{value:.9g}" if value.dtype.kind == "f" else value for value in run)
                 writer.writerow(labels | dict(zip(scores, figures, strict=True)))
-    write_json(folder / "scoring.json", {label: results.scoring(label) for label in results.problems})
+    write_json(
+        folder / "scoring.json", {label: results.scoring(label) for label in results.problems}
+    )
 
 
 def write_fronts_table(results: Results, key: tuple[str, str], path: Path) -> None:
@@ -31,10 +32,14 @@ def write_fronts_table(results: Results, key: tuple[str, str], path: Path) -> No
     with atomic(path, "w") as file:
         for index, block in enumerate(results._blocks[key]()):
             if index == 0:
-                names = [f"{name.lower()}{j + 1}" for name in "FX" for j in range(block[name].shape[2])]
+                names = [
+                    f"{name.lower()}{j + 1}" for name in "FX" for j in range(block[name].shape[2])
+                ]
                 file.write(",".join(["seed", *names]) + "\n")
             digits = "%.9g" if block["F"].dtype == np.float32 else "%.17g"
-            for seed, *run in zip(*(block[name] for name in ("seed", "X", "F", "mask")), strict=True):
+            for seed, *run in zip(
+                *(block[name] for name in ("seed", "X", "F", "mask")), strict=True
+            ):
                 X, F = distinct_rows(*run)
                 line = ",".join([str(seed), *[digits] * (F.shape[1] + X.shape[1])]) + "\n"
                 file.writelines(line % tuple(point) for point in np.hstack([F, X]).tolist())

@@ -29,7 +29,10 @@ class Table(NamedTuple):
 def _fields(text: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         text, delimiter = re.sub(r"[ \t]+", " ", text.strip()), " "
-    fields = [field.strip() for field in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])]
+    fields = [
+        field.strip()
+        for field in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    ]
     while fields and not fields[-1]:
         fields.pop()
     return fields
@@ -64,13 +67,17 @@ def _check_preamble(rows: list[Row], width: int) -> None:
         if not row.fields[0] and _is_counting(row.fields[1:]):
             return
         words = [f for f, is_number in zip(row.fields, row.numeric, strict=True) if not is_number]
-        is_title = any(word.lower() not in _MISSING and not re.search(r"\d", word) for word in words)
+        is_title = any(
+            word.lower() not in _MISSING and not re.search(r"\d", word) for word in words
+        )
         if len(row.fields) == width or not is_title:
             raise _misfit(row, f"is neither a header nor a row of {width} like those below")
 
 
 def _misfit(row: Row, fault: str) -> ValueError:
-    return ValueError(f"line {row.line}: {row.fields} {fault}. Correct it, or comment it out with #.")
+    return ValueError(
+        f"line {row.line}: {row.fields} {fault}. Correct it, or comment it out with #."
+    )
 
 
 def _starts_with_column_numbers(rows: list[Row], header: bool | None) -> bool:
@@ -78,7 +85,12 @@ def _starts_with_column_numbers(rows: list[Row], header: bool | None) -> bool:
     if header is not None:
         return header
     plain_integers = (re.fullmatch(r"-?\d+", field) for row in rows[1:] for field in row.fields)
-    if len(rows) > 1 and len(rows[0].fields) > 1 and _is_counting(rows[0].fields) and not any(plain_integers):
+    if (
+        len(rows) > 1
+        and len(rows[0].fields) > 1
+        and _is_counting(rows[0].fields)
+        and not any(plain_integers)
+    ):
         raise ValueError(
             f"line {rows[0].line}: {rows[0].fields} may be a point or column numbers. "
             "Say which, with --header or --no-header."
@@ -94,7 +106,10 @@ def find_table(text: str, header: bool | None) -> Table:
     patterns = [row.numeric for row in rows]
     usual = Counter(pattern for pattern in patterns if any(pattern))
     if not usual:
-        raise ValueError("it holds no rows of numbers." + (f" Line {rows[-1].line} is {rows[-1].fields}." if rows else ""))
+        raise ValueError(
+            "it holds no rows of numbers."
+            + (f" Line {rows[-1].line} is {rows[-1].fields}." if rows else "")
+        )
     shape = max(usual, key=lambda pattern: (usual[pattern], sum(pattern)))
     first = patterns.index(shape)
     _check_preamble(rows[:first], len(shape))

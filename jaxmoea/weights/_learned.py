@@ -1,11 +1,14 @@
-"""A front learned from an archive, as a patchwork of tangent planes."""
+"""A front learned from an archive, as a patchwork of curved surfaces."""
+
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxmoea.core._arrays import columns, on_simplex, squared_distance, take, to_unit_box
+from jaxmoea.core._arrays import columns, nonzero, on_simplex, squared_distance, take, to_unit_box
+from jaxmoea.core._errors import real_number
 from jaxmoea.core._pairs import least_over, map_rows
 from jaxmoea.core._struct import Struct
 from jaxmoea.pareto._inputs import point_set, usable
@@ -13,32 +16,39 @@ from jaxmoea.pareto._ranking import first_front
 
 # A neighbour this many times farther than is typical lies across a gap in the front.
 _GAP_RATIO = 2.5
-# Damps the slopes in directions along which the neighbours hardly vary.
-_RIDGE = 1e-3
+# Damp what the neighbours hardly determine, such as slopes across a degenerate front.
+_SLOPE_RIDGE = 1e-3
+_BEND_RIDGE = 1e-2
+# Points closer than this on the unit cube differ by little more than rounding.
+_COINCIDENT = 1e-5
 
 
 class LearnedFront(Struct):
     """A model of any front, built by `LearnedFront.fit`.
 
-    A direction goes to the archive point nearest in direction, and from there along that point's
-    tangent plane, no farther than its neighbours reach. So a direction through a gap lands on the
-    gap's edge, one beside a degenerate front lands on it, and one outside an inverted front lands
-    on its rim. Points come back scaled to the archive's unit cube.
+    A direction goes to the archive point nearest in direction, and from there along a quadratic
+    patch fitted to that point's neighbours, no farther than they reach. So a direction through a
+    gap lands on the gap's edge, one beside a degenerate front lands on it, and one outside an
+    inverted front lands on its rim. Points come back scaled to the archive's unit cube.
     """
 
     _points: Array
     _directions: Array
     _mask: Array
     _slopes: Array
+    _bend: Array
     _reach: tuple[Array, Array]
 
     @staticmethod
-    def fit(F: ArrayLike, mask: ArrayLike | None = None) -> "LearnedFront":
-        """Learn from the non-dominated rows of `F`."""
+    def fit(F: ArrayLike, mask: ArrayLike | None = None, *, overreach: Any = 0.0) -> "LearnedFront":
+        """Learn from the non-dominated rows of `F`.
+
+        `overreach` lets a patch at an edge extend outwards, by that share of its inward reach.
+        """
         points, present = point_set(F, mask)
         if len(points) < 2 or points.shape[1] < 2:
             raise ValueError(f"F needs 2 or more points and objectives, not shape {points.shape}.")
-        return _fit(points, present)
+        return _fit(points, present, real_number("overreach", overreach, 0))
 
     def __call__(self, directions: ArrayLike) -> Array:
         rays = on_simplex(jnp.asarray(directions, float))
@@ -47,23 +57,26 @@ class LearnedFront(Struct):
         _, nearest = least_over(gap, (columns(lax.stop_gradient(self._directions)), self._mask))
         patch = take(self, nearest)
         turn = jnp.clip(rays - patch._directions, *patch._reach)
-        return jnp.maximum(patch._points + (patch._slopes * turn[:, None, :]).sum(axis=2), 0)
+        move = (patch._slopes * turn[:, None, :]).sum(axis=2)
+        return jnp.maximum(
+            patch._points + move + patch._bend * (move**2).sum(axis=1, keepdims=True), 0
+        )
 
 
 @jax.jit
-def _fit(F: Array, mask: Array) -> LearnedFront:
+def _fit(F: Array, mask: Array, overreach: Array) -> LearnedFront:
     F, mask = usable(F, mask)
     mask = first_front(F, mask)
-    return patchwork(to_unit_box(F, mask), mask)
+    return patchwork(to_unit_box(F, mask), mask, overreach)
 
 
 def _close_neighbors(points: Array, mask: Array) -> tuple[Array, Array]:
     """Each point's nearest others, and which of them lie on its own piece of the front."""
-    count, everyone = min(3 * points.shape[1] - 1, len(points) - 1), columns(points)
+    count, everyone = min(4 * points.shape[1] - 5, len(points) - 1), columns(points)
 
     def nearest(point: tuple[Array, ...]) -> tuple[Array, Array]:
         squares = squared_distance(point, everyone)
-        return lax.top_k(jnp.where(mask & (squares > 0), -squares, -jnp.inf), count)
+        return lax.top_k(jnp.where(mask & (squares > _COINCIDENT**2), -squares, -jnp.inf), count)
 
     closeness, rows = map_rows(nearest, everyone)
     distances = jnp.sqrt(-closeness)
@@ -71,17 +84,25 @@ def _close_neighbors(points: Array, mask: Array) -> tuple[Array, Array]:
     return rows, found & (distances <= _GAP_RATIO * distances.mean(where=found))
 
 
-def patchwork(points: Array, mask: Array) -> LearnedFront:
-    """Tangent planes through non-dominated points that are already scaled."""
-    directions = on_simplex(points)
-    rows, close = _close_neighbors(points, mask)
+def _least_squares(features: Array, targets: Array, ridge: Array) -> Array:
+    # Elementwise products, because matrix products lose precision on accelerators.
+    moment = lambda b: (features[..., :, None] * b[..., None, :]).sum(axis=1)
+    damping = nonzero(ridge)[:, :, None] * jnp.eye(ridge.shape[1])[None]
+    return jnp.linalg.solve(moment(features) + damping, moment(targets))
+
+
+def patchwork(points: Array, mask: Array, overreach: Any) -> LearnedFront:
+    """Curved patches through non-dominated points that are already scaled."""
+    directions, (rows, close) = on_simplex(points), _close_neighbors(points, mask)
     offsets = lambda a: jnp.where(close[..., None], take(a, rows) - a[:, None], 0)
     turns, moves = offsets(directions), offsets(points)
-    # Elementwise products, because matrix products lose precision on accelerators.
-    moment = lambda a, b: (a[..., :, None] * b[..., None, :]).sum(axis=1)
-    scatter = moment(turns, turns)
-    ridge = _RIDGE * jnp.trace(scatter, axis1=1, axis2=2) + 1e-12
-    regular = scatter + ridge[:, None, None] * jnp.eye(points.shape[1])[None]
-    slopes = jnp.linalg.solve(regular, moment(turns, moves)).swapaxes(1, 2)
-    reach = (jnp.minimum(turns.min(axis=1), 0), jnp.maximum(turns.max(axis=1), 0))
-    return LearnedFront(points, directions, mask, slopes, reach)
+    # Flat patches would not do: ascent would chase their errors rather than the front.
+    squares = (moves**2).sum(axis=2, keepdims=True)
+    turning = jnp.broadcast_to((turns**2).sum(axis=(1, 2))[:, None], points.shape)
+    ridge = jnp.concatenate(
+        [_SLOPE_RIDGE * turning, _BEND_RIDGE * (squares**2).sum(axis=1)], axis=1
+    )
+    fit = _least_squares(jnp.concatenate([turns, squares], axis=2), moves, ridge)
+    back, forth = jnp.minimum(turns.min(axis=1), 0), jnp.maximum(turns.max(axis=1), 0)
+    reach = (jnp.minimum(back, -overreach * forth), jnp.maximum(forth, -overreach * back))
+    return LearnedFront(points, directions, mask, fit[:, :-1].swapaxes(1, 2), fit[:, -1], reach)

@@ -28,7 +28,9 @@ class Simplex(Struct):
     def around(start: Array, step: float) -> "Simplex":
         size = len(start)
         vertices = start[None] + step * jnp.eye(size + 1, size, k=-1)
-        return Simplex(vertices, jnp.full(size + 1, jnp.nan, float), jnp.int32(_FILL), jnp.zeros(()))
+        return Simplex(
+            vertices, jnp.full(size + 1, jnp.nan, float), jnp.int32(_FILL), jnp.zeros(())
+        )
 
     @property
     def _size(self) -> int:

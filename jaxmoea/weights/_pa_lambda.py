@@ -53,7 +53,9 @@ def pareto_adaptive(
     return tuned_scales(weights, p, known_name("method", method, METHODS), steps, hypervolume)
 
 
-def tuned_scales(weights: Any, p: Any, method: str, steps: int | None, indicator: Any) -> ScaledWeights:
+def tuned_scales(
+    weights: Any, p: Any, method: str, steps: int | None, indicator: Any
+) -> ScaledWeights:
     tunable = scaled(weights)
     usual = 150 if method == "gradient" else 60 * len(tunable.params)
     steps = usual if steps is None else steps

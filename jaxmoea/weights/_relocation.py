@@ -10,6 +10,8 @@ from jaxmoea.indicators._estimate import ray_volumes
 from jaxmoea.indicators._hypervolume import inside_box
 from jaxmoea.indicators._uncovered import uncovered_by_members
 
+# With three or more objectives, one move among more points than this costs too much.
+MOST_POINTS = 512
 _RAYS_PER_POINT = 16
 
 
@@ -42,5 +44,5 @@ def relocated(
         points = jnp.where(leaves[:, None], candidates[gains.argmax()][None], points)
         return points, moved | leaves, left - 1, worthwhile
 
-    start = (points, jnp.zeros(count, bool), jnp.asarray(moves, float), jnp.array(True))
+    start = (points, jnp.zeros(count, bool), jnp.int32(moves), jnp.array(True))
     return lax.while_loop(lambda carry: (carry[2] > 0) & carry[3], exchange, start)[:2]

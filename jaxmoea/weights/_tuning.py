@@ -134,7 +134,9 @@ def _tune(
         return indicator(points, jnp.full(weights.shape[1], ref) if ref.ndim == 0 else ref)
 
     cost = lambda params: -volume(tunable.to_weights(params))
-    first = jax.tree.map(lambda leaf: jnp.asarray(leaf, float) + jnp.zeros((), float), tunable.params)
+    first = jax.tree.map(
+        lambda leaf: jnp.asarray(leaf, float) + jnp.zeros((), float), tunable.params
+    )
     if optimizer == "nelder-mead":
         search, step = _by_simplex(cost, first)
     else:

@@ -42,24 +42,24 @@ class Elite(NamedTuple):
     earlier_F: Array
 
 
-def _scaled(subproblems: Subproblems, population: Population) -> Array:
-    offsets = (population.F - subproblems.ideal[None]) / subproblems.units[None]
-    return jnp.where(population.feasible[:, None], offsets, 0)
-
-
 def sparsest_in_turn(
     candidates: Columns, eligible: Array, members: Columns, alive: Array, count: int
 ) -> Array:
     """`count` candidates, each the sparsest among the members and those before it; then -1."""
 
     def offer(nearest: Nearest, item: tuple[Columns, Array]) -> Nearest:
-        return with_distance(nearest, jnp.where(item[1], squared_distance(item[0], candidates), jnp.inf))
+        return with_distance(
+            nearest, jnp.where(item[1], squared_distance(item[0], candidates), jnp.inf)
+        )
 
     def add(carry: tuple[Nearest, Array], _: None) -> tuple[tuple, Array]:
         nearest, left = carry
         index = jnp.where(left, sparsity(nearest), -1).argmax().astype(jnp.int32)
         found = row(left, index)
-        carry = offer(nearest, (row(candidates, index), found)), left & (indices(len(left)) != index)
+        carry = (
+            offer(nearest, (row(candidates, index), found)),
+            left & (indices(len(left)) != index),
+        )
         return carry, jnp.where(found, index, -1)
 
     far: Nearest = [jnp.full(len(eligible), jnp.inf, float)] * len(candidates)
@@ -88,7 +88,9 @@ class AWA(WeightAdapter):
 
     def _with_new_utility(self, subproblems: Subproblems, notes: Elite) -> Elite:
         population, coefficients = subproblems.population, subproblems.coefficients
-        old, new = (subproblems.costs(coefficients, columns(F)) for F in (notes.earlier_F, population.F))
+        old, new = (
+            subproblems.costs(coefficients, columns(F)) for F in (notes.earlier_F, population.F)
+        )
         gain = jnp.where(population.feasible, jnp.abs(old - new) / nonzero(old), 1)
         utility = jnp.where(gain > 0.001, 1, (0.95 + 50 * gain) * notes.utility)
         return notes._replace(utility=utility, earlier_F=population.F)
@@ -99,11 +101,11 @@ class AWA(WeightAdapter):
         if not moves:
             return subproblems, notes
         population = subproblems.best_among(concatenate(subproblems.population, notes.archive))
-        members = columns(_scaled(subproblems, population))
+        members = columns(subproblems.offsets(population))
         removable = jnp.ones(count, bool).at[subproblems.weights.argmax(axis=0)].set(False)
         alive = thin_by_sparsity(members, jnp.ones(count, bool), count - moves, removable)
         elite = notes.archive.keep(dominator_count(notes.archive, population.keep(alive)) == 0)
-        offsets = _scaled(subproblems, elite)
+        offsets = subproblems.offsets(elite)
         eligible = elite.valid & (offsets > _NEAR_IDEAL).all(axis=1)
         added = sparsest_in_turn(columns(offsets), eligible, members, alive, moves)
         source = take(added, jnp.maximum(jnp.cumsum(~alive) - 1, 0))
@@ -120,11 +122,13 @@ class AWA(WeightAdapter):
     ) -> tuple[Subproblems, Elite]:
         def collected(archive: Population) -> Population:
             pool = merged(archive, children)
-            kept = thin_by_sparsity(columns(_scaled(subproblems, pool)), pool.valid, len(archive))
+            kept = thin_by_sparsity(columns(subproblems.offsets(pool)), pool.valid, len(archive))
             return packed(pool.keep(kept), len(archive))
 
         every = lambda period: context.generation % period == 0
-        notes = when(every(_UTILITY_PERIOD), lambda n: self._with_new_utility(subproblems, n), notes)
+        notes = when(
+            every(_UTILITY_PERIOD), lambda n: self._with_new_utility(subproblems, n), notes
+        )
         late = context.progress >= self.warm_up
         notes = notes._replace(archive=when(late, collected, notes.archive))
         due = late & every(self.interval) & notes.archive.valid.any()

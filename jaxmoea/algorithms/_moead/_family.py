@@ -79,7 +79,9 @@ class MOEAD(Guided):
 
     def _working_values(self, n_var: int, n_obj: int) -> int:
         count, sequential = self.pop_size, self.update == "sequential"
-        pairs = count // 8 + 4 * self._neighborhood_size if sequential else 10 * self._neighborhood_size
+        pairs = (
+            count // 8 + 4 * self._neighborhood_size if sequential else 10 * self._neighborhood_size
+        )
         own = count * pairs + self.adapter.working_values(count, n_var, n_obj)
         return super()._working_values(n_var, n_obj) + own
 
@@ -96,13 +98,17 @@ class MOEAD(Guided):
             jnp.zeros((-(-count // 32), count), jnp.uint32) if sequential else None,
             ties_replace=self._cap is None,
         ).reweighted(weights)
-        return Memory(subproblems, self.adapter.start(subproblems), population if sequential else None)
+        return Memory(
+            subproblems, self.adapter.start(subproblems), population if sequential else None
+        )
 
     def _plan(self, memory: Memory, context: Context) -> Plan:
         visit_key, mating_key = random.split(context.key)
         visits = self.adapter.visits(visit_key, memory.subproblems, memory.notes)
         if visits is None:
-            visits = permutation(visit_key, self.pop_size) if self.shuffle else indices(self.pop_size)
+            visits = (
+                permutation(visit_key, self.pop_size) if self.shuffle else indices(self.pop_size)
+            )
         neighbors = memory.subproblems.neighbors
         return draw_plan(mating_key, visits, neighbors, self.locality, self.crossover.arity)
 
@@ -149,8 +155,12 @@ class MOEAD(Guided):
         (subproblems, notes, brood), turn = state._memory, state._asked[1]
         population, index = subproblems.population, state.evaluations % self.pop_size
         held = (columns(population.F), population.violation)
-        ideal, wins = contest(subproblems, subproblems.coefficients, held, children, turn, self._cap)
-        subproblems = subproblems._with(population=where_rows(wins, children, population), ideal=ideal)
+        ideal, wins = contest(
+            subproblems, subproblems.coefficients, held, children, turn, self._cap
+        )
+        subproblems = subproblems._with(
+            population=where_rows(wins, children, population), ideal=ideal
+        )
         brood = jax.tree.map(lambda rows, new: with_row(rows, index, new[0]), brood, children)
         conclude = lambda memory: self._concluded(memory, brood, self._context(state, SELECT))
         return when(index == self.pop_size - 1, conclude, Memory(subproblems, notes, brood))
@@ -158,9 +168,15 @@ class MOEAD(Guided):
     def _generation(self, state: State, evaluate: Evaluate) -> State:
         if not self._one_at_a_time(state):
             return super()._generation(state, evaluate)
-        memory, context, allowance = state._memory, self._context(state, PROPOSE), self._allowance(state)
+        memory, context, allowance = (
+            state._memory,
+            self._context(state, PROPOSE),
+            self._allowance(state),
+        )
         plan, breed = self._plan(memory, context), self._breeder(context)
-        subproblems, children = sweep(memory.subproblems, plan, breed, evaluate, allowance, self._cap)
+        subproblems, children = sweep(
+            memory.subproblems, plan, breed, evaluate, allowance, self._cap
+        )
         memory = memory._replace(subproblems=subproblems)
         memory = self._concluded(memory, children, self._context(state, SELECT))
         return counted(state._with(_memory=memory), children, allowance)

@@ -9,84 +9,153 @@ from jax.tree_util import Partial
 from jaxmoea.algorithms._moead._adapter import WeightAdapter
 from jaxmoea.algorithms._moead._subproblems import Subproblems
 from jaxmoea.core import _random as random
-from jaxmoea.core._arrays import columns, concatenate, extents, indices, nonzero, on_simplex, take, where_rows
-from jaxmoea.core._backend import when
+from jaxmoea.core._arrays import (
+    columns,
+    concatenate,
+    extents,
+    indices,
+    on_simplex,
+    take,
+    where_rows,
+)
+from jaxmoea.core._backend import select, when
 from jaxmoea.core._options import number, probability, size
 from jaxmoea.core._population import Population
 from jaxmoea.core._state import Context
 from jaxmoea.pareto._ranking import first_front
 from jaxmoea.pareto._thinning import kth_distance
-from jaxmoea.weights import Parameterization, tune
+from jaxmoea.weights import LearnedFront, Parameterization, tune
 from jaxmoea.weights._learned import patchwork
 from jaxmoea.weights._pa_lambda import quick_volume
-from jaxmoea.weights._relocation import relocated
+from jaxmoea.weights._relocation import MOST_POINTS, relocated
+
+# The first tuning waits until this share of the subproblems has settled, but not past a deadline.
+_SETTLED_SHARE = 0.75
+_DEADLINE = 0.7
+# A point that gains less than this in one objective per unit lost in another is an outlier.
+_LEAST_TRADE_OFF = 1e-3
+# Coordinates of an extreme point below this are aimed at 0, which pushes the front's ends outwards.
+_ON_EDGE = 0.02
+_RELOCATION_BONUS = 1.5
 
 
-class Frame(NamedTuple):
-    units: Array
-    known: Array
+class Progress(NamedTuple):
+    # Whether a tuning has set the subproblems' units.
+    tuned: Array
+    earlier_F: Array
 
 
 def _unless_fixed(fixed: Array, start: Array, free: Array) -> Array:
     return jnp.where(fixed[:, None], start, on_simplex(jnp.maximum(free, 0)))
 
 
+def _candidates(key: Array, model: LearnedFront, points: Array, neighbors: Array) -> Array:
+    """A point of the model between each point and one of its neighbours."""
+    (count, size), (partner_key, share_key) = neighbors.shape, random.split(key)
+    partners = take(points, neighbors[indices(count), random.integers(partner_key, (count,), size)])
+    return model(points + random.uniform(share_key, (count, 1)) * (partners - points))
+
+
 class HypervolumeGradient(WeightAdapter):
     directions = True
 
     warm_up: float = probability(0.3)
-    period: float = number(0.025, low=1e-6)
-    release: float = probability(0.7)
-    stop: float = probability(0.9)
+    period: float = number(0.05, low=1e-6)
+    release: float = probability(0.6)
+    finish: float = probability(0.82)
+    settled: float = number(0.02)
     reference: float = number(1.02, low=1.0)
     steps: int = size(20, low=0)
     learning_rate: float = number(0.1)
-    moves: float = number(0.1)
-    bonus: float = number(2.0)
-    alpha: float = number(1e-3)
-    quorum: float = number(0.25)
+    moves: int = size(32, low=0)
+    overreach: float = number(0.3)
 
-    def start(self, subproblems: Subproblems) -> Frame:
-        return Frame(subproblems.units, jnp.array(False))
+    def start(self, subproblems: Subproblems) -> Progress:
+        return Progress(jnp.array(False), subproblems.population.F)
 
-    def units(self, subproblems: Subproblems, notes: Frame, context: Context) -> Array:
-        return jnp.where(notes.known, notes.units, context.units(subproblems.population))
+    def units(self, subproblems: Subproblems, notes: Progress, context: Context) -> Array:
+        return jnp.where(notes.tuned, subproblems.units, context.units(subproblems.population))
 
-    def _retuned(self, subproblems: Subproblems, notes: Frame, children: Population, context: Context) -> tuple:
-        count, n_obj = subproblems.weights.shape
-        pool = concatenate(subproblems.population, children)
-        offsets = jnp.where(pool.feasible[:, None], pool.F - subproblems.ideal[None], 0)
-        scaled = offsets / subproblems.units[None]
-        front = first_front(scaled + self.alpha * scaled.sum(axis=1, keepdims=True), pool.feasible)
-        released = (context.progress >= self.release) & (context.progress < 1) & notes.known
-        reach = extents(offsets, front & (indices(len(pool)) < count))[1]
-        units = jnp.where(released | (reach <= 0), subproblems.units, reach)
-        points = offsets / units[None]
-        own = first_front((scaled + self.alpha * scaled.sum(axis=1, keepdims=True))[:count], pool.feasible[:count])
-        model, ref = patchwork(points[:count], own), jnp.full(n_obj, self.reference)
+    def _ascended(self, model: LearnedFront, points: Array, fixed: Array) -> Array:
+        """The directions of the points after gradient ascent on the model."""
+        weights = on_simplex(points)
+        if not self.steps:
+            return weights
+        spacing = jnp.sqrt(kth_distance(columns(weights), jnp.ones(len(weights), bool), 1)).mean()
+        tuning = tune(
+            model,
+            Parameterization(weights, Partial(_unless_fixed, fixed, weights)),
+            steps=self.steps,
+            ref=self.reference,
+            learning_rate=self.learning_rate * spacing,
+            indicator=quick_volume,
+        )
+        return where_rows(fixed, weights, on_simplex(tuning.points))
 
-        current = model(subproblems.weights * (subproblems.units / units)[None])
-        leaders = jnp.where(front[:count, None], points[:count], -1).argmax(axis=0)
-        fixed = jnp.zeros(count, bool).at[leaders].set(~released)
-        current = where_rows(fixed, jnp.where(points[:count] < 0.02, 0, points[:count]), current)
-        k1, k2 = random.split(context.key)
-        a = random.integers(k1, (count,), subproblems.neighbors.shape[1])
-        partners = subproblems.neighbors[indices(count), a]
-        u = random.uniform(k2, (count, 1))
-        between = model(u * current + (1 - u) * take(current, partners))
-        candidates = jnp.concatenate([between, jnp.where(front[:, None], points, jnp.inf)[count:]])
-        current, moved = relocated(current, fixed, candidates, ref, self.moves * count, self.bonus)
-        weights = on_simplex(current)
-        if self.steps:
-            spacing = jnp.sqrt(kth_distance(columns(weights), jnp.ones(count, bool), 1)).mean()
-            tunable = Parameterization(weights, Partial(_unless_fixed, fixed, weights))
-            tuning = tune(model, tunable, steps=self.steps, ref=ref, learning_rate=self.learning_rate * spacing, indicator=quick_volume)
-            weights = where_rows(fixed, weights, on_simplex(tuning.points))
-        new = subproblems._with(units=units).reweighted(weights)
-        new = new._with(population=where_rows(moved, new.best_among(pool), new.population))
-        return when(front[:count].sum() >= self.quorum * count, lambda _: (new, Frame(units, jnp.array(True))), (subproblems, notes))
+    def _retuned(
+        self, subproblems: Subproblems, children: Population, released: Array, key: Array
+    ) -> tuple[Subproblems, Array]:
+        """The subproblems with new units and weights, and whether there was a front to learn."""
+        population, (count, n_obj) = subproblems.population, subproblems.weights.shape
+        offsets = subproblems.offsets(population)
+        front = first_front(
+            offsets + _LEAST_TRADE_OFF * offsets.sum(axis=1, keepdims=True), population.feasible
+        )
+        low, high = extents(offsets, front)
+        # Once the extremes are free to leave, the population no longer shows the front's range.
+        stretch = jnp.where(released | (high <= 0), 1, high)
+        scaled, subproblems = (
+            offsets / stretch[None],
+            subproblems._with(units=subproblems.units * stretch),
+        )
+        model = patchwork(scaled, front, self.overreach)
 
-    def adapt(self, subproblems: Subproblems, notes: Frame, children: Population, context: Context) -> tuple:
-        settling = (context.progress > self.stop) & (context.progress < 1)
-        due = (context.progress >= self.warm_up) & ~settling & context._crosses(self.period)
-        return when(due, lambda both: self._retuned(*both, children, context), (subproblems, notes))
+        extremes = jnp.where(front[:, None], scaled, -1).argmax(axis=0)
+        fixed = jnp.zeros(count, bool).at[extremes].set(~released)
+        edges = jnp.where(scaled < _ON_EDGE, 0, scaled)
+        points, moved = (
+            where_rows(fixed, edges, model(subproblems.weights / stretch[None])),
+            jnp.zeros(count, bool),
+        )
+        if self.moves and (n_obj == 2 or count <= MOST_POINTS):
+            found = jnp.where(children.feasible[:, None], subproblems.offsets(children), jnp.inf)
+            candidates = jnp.concatenate(
+                [_candidates(key, model, points, subproblems.neighbors), found]
+            )
+            ref, moves = jnp.full(n_obj, self.reference), min(self.moves, count // 3)
+            points, moved = relocated(points, fixed, candidates, ref, moves, _RELOCATION_BONUS)
+
+        subproblems = subproblems.reweighted(self._ascended(model, points, fixed))
+        best = subproblems.best_among(concatenate(population, children))
+        learned = ((high > low).sum() > 1) & jnp.isfinite(subproblems.weights).all()
+        return subproblems._with(population=where_rows(moved, best, population)), learned
+
+    def _has_settled(self, subproblems: Subproblems, notes: Progress) -> Array:
+        """Tuning on a front that is still advancing would gather the weights where it leads."""
+        cost = lambda F: subproblems.costs(subproblems.coefficients, columns(F))
+        then, now = cost(notes.earlier_F), cost(subproblems.population.F)
+        return (jnp.abs(then - now) <= self.settled * now).mean() > _SETTLED_SHARE
+
+    def adapt(
+        self, subproblems: Subproblems, notes: Progress, children: Population, context: Context
+    ) -> tuple[Subproblems, Progress]:
+        progress = context.progress
+        closing = lambda share: (progress >= share) & (progress < 1)
+
+        def retuned(both: tuple[Subproblems, Progress]) -> tuple[Subproblems, Progress]:
+            released = closing(self.release) & notes.tuned
+            new, learned = self._retuned(subproblems, children, released, context.key)
+            return select(learned, (new, notes._replace(tuned=jnp.array(True))), both)
+
+        def checked(both: tuple[Subproblems, Progress]) -> tuple[Subproblems, Progress]:
+            ready = notes.tuned | (progress >= _DEADLINE) | self._has_settled(subproblems, notes)
+            after, news = when(
+                ready & (progress >= self.warm_up) & ~closing(self.finish), retuned, both
+            )
+            return after, news._replace(earlier_F=after.population.F)
+
+        return when(context._crosses(self.period), checked, (subproblems, notes))
+
+    def working_values(self, count: int, n_var: int, n_obj: int) -> int:
+        rays = 3 * 16 * count if n_obj > 3 and count <= MOST_POINTS else 0
+        return count * (rays + 16 * n_obj * (n_obj + 4))

@@ -25,11 +25,16 @@ class Plan(NamedTuple):
 
 
 def draw_plan(key: Array, visits: Array, neighbors: Array, locality: float, arity: int) -> Plan:
-    (count, size), (local_key, mate_key, breeding_key, luck_key) = neighbors.shape, random.split(key, 4)
+    (count, size), (local_key, mate_key, breeding_key, luck_key) = (
+        neighbors.shape,
+        random.split(key, 4),
+    )
     local = random.uniform(local_key, (count,)) < locality
     # Two parents are both drawn from the pool; one, or three and more, begin with the incumbent.
     own = [] if arity == 2 else [visits]
-    draws = random.distinct_integers(mate_key, (count,), jnp.where(local, size, count), arity - len(own))
+    draws = random.distinct_integers(
+        mate_key, (count,), jnp.where(local, size, count), arity - len(own)
+    )
     mates = [jnp.where(local, neighbors[visits, jnp.minimum(d, size - 1)], d) for d in draws]
     keys = random.keys(breeding_key, count)
     return Plan(visits, local, (*own, *mates), keys, random.bits(luck_key, (count,)))
@@ -52,4 +57,6 @@ class Breeder(Struct):
     def __call__(self, key: Array, parents: Sequence[Array]) -> Array:
         crossover_key, mutation_key, repair_key = random.split(key, 3)
         child = self.crossover(crossover_key, parents, self.space)[0]
-        return self.space._repair(repair_key, self.mutation.vary(mutation_key, [child], self.space)[0])
+        return self.space._repair(
+            repair_key, self.mutation.vary(mutation_key, [child], self.space)[0]
+        )

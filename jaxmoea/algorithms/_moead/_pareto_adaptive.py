@@ -60,7 +60,9 @@ class FrontFitting(WeightAdapter):
 
         if self.readapt:
             again = notes.adapted & (context.generation % self.readapt == 0)
-            notes = notes._replace(archive=notes.archive.keep(~again), adapted=notes.adapted & ~again)
+            notes = notes._replace(
+                archive=notes.archive.keep(~again), adapted=notes.adapted & ~again
+            )
         # The archive keeps its valid rows first, so it is full once its last row is valid.
         notes = notes._replace(archive=when(~notes.archive.valid[-1], collected, notes.archive))
         due = notes.archive.valid[-1] & ~notes.adapted & (context.generation % self.interval == 0)

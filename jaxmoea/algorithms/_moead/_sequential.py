@@ -73,4 +73,6 @@ def sweep(
     pool, latest, holders, F, violation, ideal = end
     pool = with_row(pool, 2 * count - 1, latest)
     population = Population(take(pool, holders), jnp.stack(F, axis=1), violation)
-    return subproblems._with(population=population, ideal=ideal), Population(pool[count:], *evaluations)
+    return subproblems._with(population=population, ideal=ideal), Population(
+        pool[count:], *evaluations
+    )

@@ -65,7 +65,9 @@ class Subproblems(Struct):
         neighbors, membership = neighborhoods(weights, self.neighbors.shape[1]), self.membership
         if membership is not None:
             owners = indices(len(weights))[:, None]
-            bits = jnp.broadcast_to(jnp.uint32(1) << (owners & 31).astype(jnp.uint32), neighbors.shape)
+            bits = jnp.broadcast_to(
+                jnp.uint32(1) << (owners & 31).astype(jnp.uint32), neighbors.shape
+            )
             membership = jnp.zeros_like(membership).at[owners >> 5, neighbors].add(bits)
         return self._with(weights=weights, neighbors=neighbors, membership=membership)
 
@@ -77,6 +79,11 @@ class Subproblems(Struct):
     @property
     def coefficients(self) -> Columns:
         return self.scalarizer.coefficients(self.weights)
+
+    def offsets(self, population: Population) -> Array:
+        """Feasible points' objectives from the ideal point, in units; 0 for other rows."""
+        offsets = (population.F - self.ideal[None]) / self.units[None]
+        return jnp.where(population.feasible[:, None], offsets, 0)
 
     def costs(self, coefficients: Columns, F: Columns) -> Array:
         """Meaningful for feasible points only, which never lie below the ideal point."""

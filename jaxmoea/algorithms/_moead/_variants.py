@@ -76,10 +76,31 @@ class MOEADAWA(MOEAD):
 
 
 class GradMOEAD(MOEADDE):
+    """MOEA/D that re-tunes every weight by hypervolume gradient on a front learned as it runs.
+
+    It is the default algorithm. Children come from SBX or DE, a generation at a time. Once the
+    search has settled, each tuning normalizes the objectives, fits a `weights.LearnedFront` to the
+    population, moves the weights that earn least to where they earn most, and then takes Adam
+    steps. Times are shares of the budget. Its adapter adds:
+
+    Args:
+        warm_up: The earliest time of the first tuning; 1 keeps the weights fixed.
+        period: The time between tunings.
+        release: From this time the extreme points may move inwards too; 1 keeps them.
+        finish: The latest time of a tuning. After it the solutions converge on their rays.
+        settled: The relative gain per period below which a subproblem has settled. The first
+            tuning waits for three quarters of them, or until time 0.7.
+        reference: The hypervolume's reference point, with the front scaled to [0, 1].
+        steps: Gradient steps per tuning.
+        learning_rate: Their first size, as a share of the spacing between weights.
+        moves: The most weights moved per tuning. With over two objectives and over 512
+            individuals, none are.
+        overreach: How far beyond the edges of the known front weights may aim.
+    """
+
     name = "grad-moead"
 
     update: str = choice("batched", "sequential")
-    neighbors: int | None = size(10, low=2)
     shuffle: bool = flag(False)
-    crossover: Operator = part(Mixture(), Operator)
+    crossover: Operator = part(Mixture(share=0.7), Operator)
     adapter: WeightAdapter = part(HypervolumeGradient(), WeightAdapter)

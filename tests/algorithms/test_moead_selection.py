@@ -1,0 +1,201 @@
+"""MOEA/D's updates and adapters against loop-by-loop statements."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import jaxmoea as jm
+from jaxmoea.algorithms._moead._batched import replace_together
+from jaxmoea.algorithms._moead._sequential import _at_most, contest
+from jaxmoea.core._arrays import columns, row
+from tests import definitions
+from tests.helpers import both_forms, context, population, some_violations, tied_points
+
+SIZE, KINDS = 40, ["tchebycheff", "weighted-sum", "pbi"]
+
+
+def situation(rng, **options):
+    algorithm = jm.MOEAD(SIZE, neighbors=6, weights=rng.dirichlet(np.ones(3), SIZE), **options)
+    F, violation = tied_points(rng, 2 * SIZE, 3, 4), some_violations(rng, 2 * SIZE, 0.2)
+    rows = np.arange(2.0 * SIZE)[:, None]
+    parents, children = (
+        population(F[half], violation[half], rows[half])
+        for half in (slice(SIZE), slice(SIZE, None))
+    )
+    memory = algorithm.start(parents, context(3))
+    return (
+        algorithm,
+        memory.subproblems,
+        algorithm._plan(memory, context(3)),
+        children,
+        F,
+        violation,
+    )
+
+
+def plain_cost(algorithm, F, violation, ideal):
+    def cost(point, subproblem):
+        value = definitions.scalarized(
+            algorithm.scalarizing, algorithm.weights[subproblem], F[point] - ideal
+        )
+        return violation[point], 0 if violation[point] else value
+
+    return cost
+
+
+def improves(cost, child, subproblem, ties):
+    ours, theirs = cost(child, subproblem), cost(subproblem, subproblem)
+    return ours < theirs or (ties and ours == theirs and ours[0] == 0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("cap", [None, 2])
+def test_one_child_of_the_sequential_update(rng, x64, kind, cap):
+    algorithm, subproblems, plan, children, F, violation = situation(
+        rng, scalarizing=kind, replacements=cap, locality=0.7
+    )
+    held = (columns(subproblems.population.F), subproblems.population.violation)
+    step = jax.jit(
+        lambda child, turn: contest(subproblems, subproblems.coefficients, held, child, turn, cap)
+    )
+    nearest = np.argsort(cdist(algorithm.weights, algorithm.weights))[:, :6]
+    for i in range(SIZE):
+        ideal, wins = step(jax.tree.map(lambda a, i=i: a[i : i + 1], children), row(plan, i))
+        seen = [j for j in [*range(SIZE), SIZE + i] if violation[j] == 0]
+        cost, pool = (
+            plain_cost(algorithm, F, violation, F[seen].min(axis=0)),
+            nearest[i] if plan.local[i] else range(SIZE),
+        )
+        improved = {j for j in pool if improves(cost, SIZE + i, j, ties=cap is None)}
+        np.testing.assert_array_equal(ideal, F[seen].min(axis=0))
+        assert set(np.flatnonzero(wins)) <= improved and wins.sum() == min(
+            len(improved), cap or SIZE
+        )
+        assert {int(parent[i]) for parent in plan.parents} <= set(pool) and plan.parents[0][
+            i
+        ] != plan.parents[1][i]
+
+
+def test_a_capped_child_replaces_every_pair_equally_often():
+    candidates = jnp.arange(20) % 4 == 0
+    wins = np.asarray(
+        jax.vmap(lambda luck: _at_most(2, candidates, luck))(
+            jax.random.bits(jax.random.key(0), (30_000,))
+        )
+    )
+    _, counts = np.unique(wins, axis=0, return_counts=True)
+    np.testing.assert_allclose(counts / len(wins), [0.1] * 10, atol=0.01)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_batched_update(rng, x64, kind):
+    algorithm, subproblems, plan, children, F, violation = situation(
+        rng, scalarizing=kind, update="batched"
+    )
+    cost, neighbors = (
+        plain_cost(algorithm, F, violation, F[violation == 0].min(axis=0)),
+        np.asarray(subproblems.neighbors),
+    )
+    offers = [
+        [SIZE + i for i in range(SIZE) if j in neighbors[i] and improves(cost, SIZE + i, j, True)]
+        for j in range(SIZE)
+    ]
+    expected = [
+        min(each, key=lambda child: cost(child, j), default=j) for j, each in enumerate(offers)
+    ]
+    update = lambda cap: both_forms(
+        lambda brood: replace_together(context(3).key, subproblems, plan, brood, cap).population.X[
+            :, 0
+        ]
+    )
+    for uncapped, generous, capped in zip(update(None), update(6), update(1), strict=True):
+        assert uncapped(children).tolist() == generous(children).tolist() == expected
+        winners = np.asarray(capped(children), int)
+        assert all(winner in [j, *offers[j]] for j, winner in enumerate(winners))
+        assert len(set(winners)) == SIZE and (winners >= SIZE).sum() > 10
+
+
+@pytest.mark.parametrize("name", ["moead", "moead-de"])
+def test_the_compiled_sweep_is_the_ask_tell_loop(x64, name):
+    problem, algorithm = jm.problems.DTLZ2(5), jm.algorithms.get(name, pop_size=15, neighbors=5)
+    state = algorithm.init(problem, jax.random.key(3))
+    while state.evaluations < 80:
+        X, state = algorithm.ask(state)
+        assert len(X) == (1 if state.evaluations else 15)
+        state = algorithm.tell(state, problem.evaluate(X))
+    for form in both_forms(lambda key: jm.run(problem, algorithm, key, evaluations=80).X):
+        np.testing.assert_allclose(
+            form(jax.random.key_data(jax.random.key(3))), jm.outcome(algorithm, state).X, atol=1e-9
+        )
+
+
+def test_pa_lambda_adapts_once_when_its_archive_first_holds_twice_the_population():
+    algorithm, x = jm.PaLambdaMOEAD(10, tuner="gradient"), np.linspace(0, 1, 20) ** 2
+    F = np.column_stack([x, (1 - np.sqrt(x)) ** 2])
+    subproblems, notes, _ = algorithm.start(population(F[::2]), context(2))
+    adapt = jax.jit(
+        lambda subproblems, notes, children: algorithm.adapter.adapt(
+            subproblems, notes, children, context(2)
+        )
+    )
+    subproblems, notes = adapt(subproblems, notes, population(np.vstack([F[1:-1:2], F[:1]])))
+    np.testing.assert_allclose(subproblems.weights, jm.weights.lattice(2, 9), atol=1e-7)
+    subproblems, notes = adapt(subproblems, notes, population(np.tile(F[-1], (10, 1))))
+    expected = jm.weights.pareto_adaptive(
+        jm.weights.lattice(2, 9), jm.weights.estimate_exponent(F)
+    ).weights
+    np.testing.assert_allclose(subproblems.weights, expected, atol=1e-4)
+    assert notes.exponents[0] == pytest.approx(0.5, abs=0.01)
+    later, _ = adapt(subproblems, notes, population(F[1::2] ** 3))
+    np.testing.assert_array_equal(later.weights, subproblems.weights)
+
+
+def test_awa_moves_crowded_subproblems_to_sparse_elites(rng, x64):
+    algorithm = jm.MOEADAWA(21, moves=3)
+    for form, _ in itertools.product(both_forms(algorithm.adapter._adjusted), range(3)):
+        F = rng.dirichlet(np.ones(3), 52) + 0.1 * rng.random((52, 1))
+        ideal, rows = F.min(axis=0), np.arange(52.0)[:, None]
+        subproblems, notes, _ = algorithm.start(population(F[:21], X=rows[:21]), context(3))
+        after, _ = form(
+            subproblems._with(ideal=ideal), notes._replace(archive=population(F[21:], X=rows[21:]))
+        )
+
+        weights = np.array(subproblems.weights)
+        held = np.array(
+            [
+                np.argmin([definitions.scalarized("tchebycheff", w, f - ideal, True) for f in F])
+                for w in weights
+            ]
+        )
+        kept = definitions.sparsity_thinning(
+            F[held], range(21), 18, protected=weights.argmax(axis=0)
+        )
+        members = list(held[kept])
+        elite = [
+            i
+            for i in range(21, 52)
+            if (F[i] - ideal > 1e-4).all()
+            and not any(definitions.dominates(F[j], F[i]) for j in members)
+        ]
+        for slot in sorted(set(range(21)) - set(kept)):
+            held[slot] = max(elite, key=lambda i: definitions.sparsity(F[i], F[members]))
+            elite.remove(held[slot])
+            members.append(held[slot])
+            weights[slot] = F[held[slot]] - ideal + 1e-5
+        np.testing.assert_array_equal(after.population.X[:, 0], held)
+        np.testing.assert_allclose(after.weights, weights / weights.sum(axis=1, keepdims=True))
+
+
+def test_awa_utilities_fall_where_nothing_improves():
+    algorithm, F = jm.MOEADAWA(3), np.array([[1.0, 3], [2, 2], [3, 1], [0, 0]])
+    subproblems, notes, _ = algorithm.start(population(F[:3]), context(2))
+    subproblems = subproblems._with(
+        ideal=jnp.zeros(2), population=population(F[:3] * [[1], [0.9995], [0.9]])
+    )
+    np.testing.assert_allclose(
+        algorithm.adapter._with_new_utility(subproblems, notes).utility, [0.95, 0.975, 1], atol=1e-4
+    )

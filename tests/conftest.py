@@ -1,0 +1,50 @@
+import os
+import tempfile
+
+import pytest
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ["JAX_PLATFORMS"] = "cpu"
+# Workers and command-line calls share compiled programs, but never the user's own cache.
+if "JAXMOEA_TEST_CACHE" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="jaxmoea-tests-")
+    os.environ["JAXMOEA_TEST_CACHE"] = _cache.name
+os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXMOEA_TEST_CACHE"]
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_programs():
+    """Thousands of live programs would exhaust the system's memory maps."""
+    yield
+    import jax
+
+    jax.clear_caches()
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def rng():
+    import numpy as np
+
+    return np.random.default_rng(2011)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Calls the command line in this process; gives the exit status, stdout and stderr."""
+    from jaxmoea.cli import main
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return (stop.value.code, *capsys.readouterr())
+
+    return call

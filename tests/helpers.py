@@ -1,0 +1,93 @@
+"""Inputs and shortcuts that several test modules use."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import moocore
+import numpy as np
+
+import jaxmoea as jm
+from jaxmoea.core._state import Scale
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env={**os.environ, "PYTHONPATH": str(ROOT), **environment},
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def in_parallel_form(function):
+    """`function` as accelerators compute it, which a CPU does under `vmap`."""
+
+    def call(*arguments):
+        batch = jax.tree.map(lambda a: jnp.asarray(a)[None], arguments)
+        return jax.tree.map(lambda a: a[0], jax.vmap(function)(*batch))
+
+    return call
+
+
+def both_forms(function):
+    return jax.jit(function), jax.jit(in_parallel_form(function))
+
+
+def tied_points(rng, count, n_obj, levels=6):
+    """Points on a coarse grid, so that ties and duplicates are common."""
+    return rng.integers(levels, size=(count, n_obj)).astype(float)
+
+
+def near_front(rng, count, n_obj, levels=16):
+    """Grid points around a plane: most are non-dominated, and some repeat."""
+    return np.round(rng.dirichlet(np.ones(n_obj), count) * levels + rng.random((count, 1)))
+
+
+def population(F, violation=None, X=None):
+    """A population whose first variable is the row number, unless `X` is given."""
+    X = np.column_stack([np.arange(len(F)), np.zeros(len(F))]) if X is None else X
+    violation = np.zeros(len(F)) if violation is None else violation
+    return jm.Population(*(jnp.asarray(a, float) for a in (X, F, violation)))
+
+
+def rows_of(chosen):
+    return np.asarray(chosen.X[:, 0])[np.asarray(chosen.valid)].astype(int)
+
+
+def some_violations(rng, count, share=0.3):
+    return np.where(rng.random(count) < share, rng.choice([1.0, 2.0, np.inf], count), 0)
+
+
+def context(n_obj, seed=0, n_var=2, generation=1, progress=0.5):
+    space = jm.Problem.external(np.zeros(n_var), np.ones(n_var), n_obj).space
+    scale = Scale(jnp.array(False), jnp.ones(n_obj))
+    key = jax.random.bits(jax.random.key(seed), (2,), jnp.uint32)
+    return jm.Context(
+        space, key, jnp.int32(generation), jnp.array(progress), jnp.array(0.001), scale
+    )
+
+
+def median_hypervolume(problem, fronts, ref=1.0):
+    """By moocore, on the scale of the true front."""
+    if isinstance(fronts, jm.Result):
+        fronts = [fronts.front(run)[1] for run in range(len(fronts))]
+    true = problem.pareto_front()
+    scaled = [(F - true.min(axis=0)) / np.ptp(true, axis=0) for F in fronts]
+    return np.median([moocore.hypervolume(F, ref=np.full(problem.n_obj, ref)) for F in scaled])
+
+
+def assert_same_runs(a, b):
+    for name in ("X", "F", "mask", "violation", "evaluations", "failures"):
+        np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
+    assert (a.history or {}).keys() == (b.history or {}).keys()
+    for name in a.history or {}:
+        np.testing.assert_array_equal(a.history[name], b.history[name])

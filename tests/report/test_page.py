@@ -1,0 +1,67 @@
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea import report
+from jaxmoea.report._front_plots import attainment_surface
+
+NASTY = r"_<script>$\bad$ & co"
+
+
+@pytest.fixture(scope="module")
+def results():
+    problems = [
+        {"name": "zdt1", "n_var": 5},
+        {"name": "dtlz2", "n_var": 4},
+        {"name": "welded-beam", "label": NASTY},
+    ]
+    algorithms = [
+        {"name": "mohaea", "label": NASTY},
+        {"name": "mohaea", "operators": ["sbx", "uniform", "shrink"], "label": "other"},
+    ]
+    return jm.sweep(problems, algorithms, pop_size=12, generations=20, seeds=3, history=10)
+
+
+def test_the_page_is_self_contained_and_keeps_labels_as_text(results, tmp_path):
+    page = report.write_report(results, tmp_path).read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page and "pooled front" in page
+    assert all(
+        link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page)
+    )
+    kinds = {path.stem.rsplit("-", 1)[1] for path in (tmp_path / "figures").iterdir()}
+    assert kinds == {"fronts", "parallel", "comparison", "rates", "weights", "ranks"}
+    assert {path.name for path in tmp_path.glob("tables/hv*")} == {
+        "hv.md",
+        "hv.tex",
+        "hv.csv",
+        "hv-tests.csv",
+    }
+
+
+def test_plots_draw_on_the_axes_they_are_given(results):
+    result, (_, panels) = results["zdt1", "other"], plt.subplots(1, 6)
+    drawn = [
+        report.plot_fronts(result, ax=panels[0]),
+        report.plot_convergence({NASTY: result}, "igd", ax=panels[1]),
+        report.plot_attainment({"a": result}, ax=panels[2]),
+        report.plot_rates(result, ax=panels[3]),
+        report.plot_weights(jm.weights.lattice(5, 2), ax=panels[4]),
+        report.plot_critical_difference(report.friedman_ranks(results.to_frame()), ax=panels[5]),
+    ]
+    assert drawn == list(panels) and report.plot_fronts(results["dtlz2", "other"]).name == "3d"
+    np.testing.assert_array_equal(panels[0].collections[0].get_offsets(), result.F[result.mask])
+    np.testing.assert_allclose(
+        panels[1].lines[0].get_ydata(), np.median(result.history["igd"], axis=0)
+    )
+    assert panels[1].get_legend().get_texts()[0].get_text() == NASTY
+    plt.close("all")
+
+
+def test_attainment_surfaces():
+    sets = [np.array(each, float) for each in ([[1, 4], [3, 1]], [[2, 3]], [[4, 2]])]
+    assert attainment_surface(sets, 0.3).tolist() == [[1, 4], [2, 3], [3, 1]]
+    assert attainment_surface(sets, 0.5).tolist() == [[2, 4], [3, 3], [4, 2]]
+    assert attainment_surface(sets, 1).tolist() == [[4, 3]]

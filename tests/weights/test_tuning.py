@@ -1,0 +1,152 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from jax.test_util import check_grads
+from scipy import optimize
+
+import jaxmoea as jm
+from jaxmoea import weights
+from jaxmoea.indicators import estimate_hypervolume, hypervolume
+from jaxmoea.weights._nelder_mead import Simplex
+from jaxmoea.weights._relocation import marginal_volumes, relocated
+
+TEN, ROOT_FRONT = weights.lattice(2, 9), weights.AsymmetricFront([0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "steps"), [("gradient", 300), ("nelder-mead", 1500), (optax.lbfgs(), 60)]
+)
+def test_free_weights_reach_the_apa_optimum(optimizer, steps):
+    tuned = weights.tune(ROOT_FRONT, TEN, optimizer, steps=steps)
+    assert tuned.hypervolume == pytest.approx(0.613726, abs=2e-6)
+    assert tuned.trace.shape == (steps,) and tuned.trace[0] == pytest.approx(0.607939, abs=1e-6)
+    np.testing.assert_array_equal(tuned.weights[::9], TEN[::9])
+
+
+def test_free_extremes_reach_the_optimum_of_twelve_points():
+    tuned = weights.tune(ROOT_FRONT, weights.free(TEN, fix_extremes=False), steps=600, record=True)
+    assert tuned.hypervolume == pytest.approx(
+        weights.asymmetric_adaptive(12, 0.5, 1).hypervolume, abs=2e-6
+    )
+    assert tuned.path.shape == (600, 10, 2)
+
+
+@pytest.mark.parametrize("optimizer", [optax.sgd(1e6), optax.sgd(-1.0), optax.scale(np.nan)])
+def test_tuning_is_never_worse_than_its_start(optimizer):
+    tuned = weights.tune(ROOT_FRONT, TEN, optimizer, steps=10)
+    assert tuned.hypervolume >= hypervolume(ROOT_FRONT(TEN), [1, 1]) - 1e-7
+    assert tuned.hypervolume == pytest.approx(hypervolume(tuned.points, [1, 1]))
+
+
+def test_your_own_front_and_parameters_under_vmap():
+    def tuned(power):
+        front = lambda rays: rays / jnp.linalg.norm(rays, axis=1, keepdims=True) ** power
+        ray = lambda params: jnp.stack([jnp.cos(params["angle"]), jnp.sin(params["angle"])])[None]
+        return weights.tune(front, weights.Parameterization({"angle": 0.3}, ray)).params["angle"]
+
+    np.testing.assert_allclose(jax.vmap(tuned)(jnp.array([1.0, 2.0])), np.pi / 4, atol=1e-3)
+
+
+def test_the_tuned_hypervolume_can_be_differentiated(x64):
+    reached = lambda p: weights.pareto_adaptive(TEN, p).hypervolume
+    assert jax.grad(reached)(2.0) == pytest.approx(
+        (reached(2.001) - reached(1.999)) / 0.002, rel=1e-3
+    )
+
+
+def test_the_estimate_steers_many_objectives():
+    start, front = weights.uniform_design(7, 16), weights.SymmetricFront(2)
+    estimated = lambda points, ref: estimate_hypervolume(points, ref).value
+    tuned = weights.tune(front, start, steps=60, ref=1.1, indicator=estimated)
+    assert hypervolume(tuned.points, np.full(7, 1.1)) > 1.2 * hypervolume(
+        front(start), np.full(7, 1.1)
+    )
+
+
+@pytest.mark.parametrize("size", [2, 5])
+def test_nelder_mead_tries_the_same_points_as_scipy(rng, x64, size):
+    cost = lambda x: jnp.sum(jnp.sqrt(jnp.abs(x - 0.3))) + x[0] * x[1]
+    simplex, ours, theirs = Simplex.around(jnp.asarray(rng.random(size)), 0.25), [], []
+    options = {
+        "initial_simplex": simplex.vertices,
+        "adaptive": True,
+        "maxfev": 120,
+        "xatol": 0,
+        "fatol": 0,
+    }
+    optimize.minimize(
+        lambda x: (theirs.append(x.copy()), float(cost(x)))[1],
+        np.zeros(size),
+        method="Nelder-Mead",
+        options=options,
+    )
+    step = jax.jit(
+        lambda simplex: (simplex.ask(), simplex.tell(simplex.ask(), cost(simplex.ask())))
+    )
+    for _ in range(120):
+        vertex, simplex = step(simplex)
+        ours.append(vertex)
+    # After a shrink the two evaluate the new vertices in different orders.
+    np.testing.assert_allclose(
+        np.sort(np.array(ours)[:, 0])[:100], np.sort(np.array(theirs)[:, 0])[:100], atol=1e-3
+    )
+    assert min(map(cost, ours)) == pytest.approx(min(map(cost, theirs)), rel=1e-6)
+
+
+def test_models_lie_on_their_fronts_and_have_true_gradients(rng, x64):
+    rays, p = rng.dirichlet(np.ones(3), 6), np.array([0.5, 1.2, 3.0])
+    points = weights.AsymmetricFront(p)(rays)
+    np.testing.assert_allclose((points**p).sum(axis=1), 1)
+    np.testing.assert_allclose(points / points.sum(axis=1, keepdims=True), rays)
+    learned = weights.LearnedFront.fit(weights.SymmetricFront(2)(weights.lattice(3, 12)))
+    for model in (
+        weights.AsymmetricFront,
+        lambda p: weights.SymmetricFront(p[0]),
+        lambda _: learned,
+    ):
+        volume = jax.jit(lambda rays, p, model=model: hypervolume(model(p)(rays), np.full(3, 1.1)))
+        check_grads(volume, (rays, p), order=1, modes=["rev"], eps=1e-7)
+        assert all(np.isfinite(g).all() for g in jax.grad(volume, (0, 1))(weights.lattice(3, 2), p))
+
+
+FRONTS = {
+    "disconnected": lambda count: jm.problems.DTLZ7().pareto_front(count),
+    "degenerate": lambda count: jm.problems.DTLZ5().pareto_front(count),
+    "inverted": lambda count: 1 - jm.problems.DTLZ2().pareto_front(count),
+}
+
+
+@pytest.mark.parametrize("kind", FRONTS)
+def test_a_learned_front_stays_on_the_front_and_can_be_tuned_on(kind):
+    model, true = weights.LearnedFront.fit(FRONTS[kind](400)), FRONTS[kind](20_000)
+    true, start = (true - true.min(axis=0)) / np.ptp(true, axis=0), weights.lattice(3, 8)
+    tuned = weights.tune(model, start, ref=1.1)
+    for points in (model(start), tuned.points):
+        assert jm.indicators.gd(points, true) < 0.015
+    assert tuned.hypervolume > tuned.trace[0]
+
+
+@pytest.mark.parametrize(("n_obj", "agreement"), [(2, 0.99999), (3, 0.99999), (5, 0.9)])
+def test_marginal_volumes_are_losses_and_gains(rng, n_obj, agreement):
+    points, ref = rng.dirichlet(np.ones(n_obj), 40), np.ones(n_obj)
+    changed = lambda i: (np.arange(40) < 20) ^ (np.arange(40) == i)
+    exact = [
+        abs(hypervolume(points, ref, changed(i)) - hypervolume(points, ref, changed(-1)))
+        for i in range(40)
+    ]
+    assert np.corrcoef(marginal_volumes(jnp.asarray(points), 20, ref), exact)[0, 1] > agreement
+
+
+def test_relocation_moves_a_wasted_point_into_the_widest_gap():
+    line = lambda *x: jnp.column_stack([jnp.array(x), 1 - jnp.array(x)])
+    points, moved = relocated(
+        line(0.0, 0.2, 0.2, 1.0),
+        jnp.array([True, False, False, True]),
+        line(0.1, 0.6),
+        jnp.ones(2),
+        3,
+        1.0,
+    )
+    assert moved.sum() == 1 and sorted(points[:, 0].tolist()) == pytest.approx([0, 0.2, 0.6, 1])
