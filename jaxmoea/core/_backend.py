@@ -26,7 +26,7 @@ _KERNEL_PRIMITIVES = frozenset(
     ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem
     reshape rev round rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical
     sign sin sinh slice split sqrt square squeeze stack stop_gradient sub tan tanh tile transpose
-    unstack while xor custom_vmap_call platform_index xla_metadata_value""".split()  # noqa: SIM905
+    unstack while xor custom_vmap_call optimization_barrier platform_index xla_metadata_value""".split()  # noqa: SIM905
 )
 # From this size on XLA hands a reduction to a library, which a single kernel cannot call.
 _LIBRARY_REDUCTION_SIZE = 4096
@@ -48,15 +48,11 @@ class _Traced:
         """Compile as one native function, so a loop pays no dispatch per operation."""
         if not self.fits_a_kernel:
             return self(inputs)
-        outputs = jax.jit(lambda values: self(values))(inputs)
-        # The mark lands on whatever produced a value, so an input passed through must not get it.
-        computed = {id(out) for equation in self.jaxpr.eqns for out in equation.outvars}
-        return [
-            set_xla_metadata(value, xla_cpu_small_call="true", inlineable="false")
-            if id(variable) in computed
-            else value
-            for variable, value in zip(self.jaxpr.outvars, outputs, strict=True)
-        ]
+        # XLA aborts on a kernel whose argument it has optimized out of use, so the kernel hands
+        # every argument back, and a barrier keeps those results from being dropped.
+        call = jax.jit(lambda values: jax.tree.map(jnp.copy, (self(values), values)))
+        mark = lambda value: set_xla_metadata(value, xla_cpu_small_call="true", inlineable="false")
+        return lax.optimization_barrier(jax.tree.map(mark, call(inputs)))[0]
 
 
 def _equations(jaxpr: Any) -> Iterator[Any]:

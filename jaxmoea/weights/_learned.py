@@ -19,6 +19,8 @@ _GAP_RATIO = 2.5
 # Damp what the neighbours hardly determine, such as slopes across a degenerate front.
 _SLOPE_RIDGE = 1e-3
 _BEND_RIDGE = 1e-2
+# Room in every objective, as a share of the patch's size, so that a point can slide along a rim.
+_SLACK = 0.02
 # Points closer than this on the unit cube differ by little more than rounding.
 _COINCIDENT = 1e-5
 
@@ -37,6 +39,7 @@ class LearnedFront(Struct):
     _mask: Array
     _slopes: Array
     _bend: Array
+    # How far each objective may rise, and fall, within a patch.
     _reach: tuple[Array, Array]
 
     @staticmethod
@@ -56,8 +59,9 @@ class LearnedFront(Struct):
         gap = lambda item: jnp.where(item[1], squared_distance(item[0], wanted), jnp.inf)
         _, nearest = least_over(gap, (columns(lax.stop_gradient(self._directions)), self._mask))
         patch = take(self, nearest)
-        turn = jnp.clip(rays - patch._directions, *patch._reach)
-        move = (patch._slopes * turn[:, None, :]).sum(axis=2)
+        move = (patch._slopes * (rays - patch._directions)[:, None, :]).sum(axis=2)
+        room = jnp.where(move > 0, *patch._reach)
+        move /= jnp.maximum((jnp.abs(move) / nonzero(room)).max(axis=1, keepdims=True), 1)
         return jnp.maximum(
             patch._points + move + patch._bend * (move**2).sum(axis=1, keepdims=True), 0
         )
@@ -103,6 +107,7 @@ def patchwork(points: Array, mask: Array, overreach: Any) -> LearnedFront:
         [_SLOPE_RIDGE * turning, _BEND_RIDGE * (squares**2).sum(axis=1)], axis=1
     )
     fit = _least_squares(jnp.concatenate([turns, squares], axis=2), moves, ridge)
-    back, forth = jnp.minimum(turns.min(axis=1), 0), jnp.maximum(turns.max(axis=1), 0)
-    reach = (jnp.minimum(back, -overreach * forth), jnp.maximum(forth, -overreach * back))
+    up, down = jnp.maximum(moves.max(axis=1), 0), jnp.maximum(-moves.min(axis=1), 0)
+    slack = _SLACK * jnp.sqrt(squares.max(axis=1))
+    reach = (jnp.maximum(up, overreach * down) + slack, jnp.maximum(down, overreach * up) + slack)
     return LearnedFront(points, directions, mask, fit[:, :-1].swapaxes(1, 2), fit[:, -1], reach)

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 from pymoo.util.ref_dirs import get_reference_directions
-from scipy.optimize import minimize_scalar
+from scipy.optimize import least_squares, minimize_scalar
 from scipy.spatial.distance import cdist, pdist
 
 from jaxmoea import weights
@@ -72,7 +72,7 @@ def test_pa_lambda_weights_follow_the_papers_formula(x64):
     )
     ratios = (start / start[:, :1]) ** np.append(1, tuned.scales)
     np.testing.assert_allclose(tuned.weights, ratios / ratios.sum(axis=1, keepdims=True))
-    assert tuned.hypervolume == pytest.approx(other.hypervolume, abs=1e-4)
+    assert tuned.hypervolume == pytest.approx(float(other.hypervolume), abs=1e-4)
 
 
 @pytest.mark.parametrize(("p1", "expected"), [(0.5, 0.7209), (2, 1.4355)])
@@ -115,7 +115,5 @@ def test_the_fit_recovers_known_exponents(rng, p):
     directions = np.vstack([np.eye(len(p)), rng.dirichlet(np.ones(len(p)), 60)])
     F = np.vstack([7 * weights.AsymmetricFront(p)(directions) - 2, np.full(len(p), np.nan)])
     np.testing.assert_allclose(weights.fit_exponents(F), p, rtol=5e-3)
-    relaxed = np.asarray(weights.fit_exponents(F, theta=0.01))
-    assert np.sum(((F[len(p) : -1] + 2) / 7) ** relaxed, axis=1).mean() == pytest.approx(
-        0.99, abs=2e-3
-    )
+    errors = lambda q: np.sum(np.abs((F[:-1] + 2) / 7) ** q, axis=1) - 1 + 0.01
+    np.testing.assert_allclose(weights.fit_exponents(F, theta=0.01), least_squares(errors, p).x, rtol=5e-3)

@@ -28,7 +28,7 @@ def test_free_weights_reach_the_apa_optimum(optimizer, steps):
 def test_free_extremes_reach_the_optimum_of_twelve_points():
     tuned = weights.tune(ROOT_FRONT, weights.free(TEN, fix_extremes=False), steps=600, record=True)
     assert tuned.hypervolume == pytest.approx(
-        weights.asymmetric_adaptive(12, 0.5, 1).hypervolume, abs=2e-6
+        float(weights.asymmetric_adaptive(12, 0.5, 1).hypervolume), abs=2e-6
     )
     assert tuned.path.shape == (600, 10, 2)
 
@@ -37,7 +37,7 @@ def test_free_extremes_reach_the_optimum_of_twelve_points():
 def test_tuning_is_never_worse_than_its_start(optimizer):
     tuned = weights.tune(ROOT_FRONT, TEN, optimizer, steps=10)
     assert tuned.hypervolume >= hypervolume(ROOT_FRONT(TEN), [1, 1]) - 1e-7
-    assert tuned.hypervolume == pytest.approx(hypervolume(tuned.points, [1, 1]))
+    assert tuned.hypervolume == pytest.approx(float(hypervolume(tuned.points, [1, 1])))
 
 
 def test_your_own_front_and_parameters_under_vmap():
@@ -52,7 +52,7 @@ def test_your_own_front_and_parameters_under_vmap():
 def test_the_tuned_hypervolume_can_be_differentiated(x64):
     reached = lambda p: weights.pareto_adaptive(TEN, p).hypervolume
     assert jax.grad(reached)(2.0) == pytest.approx(
-        (reached(2.001) - reached(1.999)) / 0.002, rel=1e-3
+        float(reached(2.001) - reached(1.999)) / 0.002, rel=1e-3
     )
 
 
@@ -92,7 +92,7 @@ def test_nelder_mead_tries_the_same_points_as_scipy(rng, x64, size):
     np.testing.assert_allclose(
         np.sort(np.array(ours)[:, 0])[:100], np.sort(np.array(theirs)[:, 0])[:100], atol=1e-3
     )
-    assert min(map(cost, ours)) == pytest.approx(min(map(cost, theirs)), rel=1e-6)
+    assert min(map(cost, ours)) == pytest.approx(float(min(map(cost, theirs))), rel=1e-6)
 
 
 def test_models_lie_on_their_fronts_and_have_true_gradients(rng, x64):

@@ -68,7 +68,7 @@ class HypervolumeGradient(WeightAdapter):
     steps: int = size(20, low=0)
     learning_rate: float = number(0.1)
     moves: int = size(32, low=0)
-    overreach: float = number(0.3)
+    overreach: float = number(0.15)
 
     def start(self, subproblems: Subproblems) -> Progress:
         return Progress(jnp.array(False), subproblems.population.F)

@@ -102,5 +102,5 @@ class GradMOEAD(MOEADDE):
 
     update: str = choice("batched", "sequential")
     shuffle: bool = flag(False)
-    crossover: Operator = part(Mixture(share=0.7), Operator)
+    crossover: Operator = part(Mixture(share=0.6), Operator)
     adapter: WeightAdapter = part(HypervolumeGradient(), WeightAdapter)
