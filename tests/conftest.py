@@ -48,3 +48,11 @@ def cli(capsys):
         return (stop.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests of a module share compiled programs, so they share a worker too."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.module.__name__))

@@ -18,41 +18,25 @@ from jaxmoea.core._arrays import (
     unit_rows,
     where_rows,
 )
-from jaxmoea.core._errors import look_up
 from jaxmoea.core._options import choice, option, size
 from jaxmoea.core._population import Population, feasibility_first
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Context
 from jaxmoea.operators import (
-    SBX,
-    DifferentialEvolution,
     Operator,
-    PolynomialMutation,
-    ShrinkMutation,
-    UniformCrossover,
     roulette,
     tournament,
 )
 from jaxmoea.pareto._dominance import dominates, dominator_count
 
-_OPERATORS: dict[str, Operator] = {
-    "sbx": SBX(rate=1.0),
-    "uniform": UniformCrossover(),
-    "shrink": ShrinkMutation(),
-    "polynomial": PolynomialMutation(),
-    "de": DifferentialEvolution(),
-}
-
 
 def _operators(name: str, value: Any) -> tuple[Operator, ...]:
     if not isinstance(value, list | tuple) or not value:
         raise TypeError(f"{name} must be a list of operators or of their names, not {value!r}.")
-    if any(callable(item) and not isinstance(item, Operator) for item in value):
+    operators = tuple(map(Operator._from_name, value))
+    if not all(isinstance(item, Operator) for item in operators):
         raise TypeError(f"Wrap each function in {name} as operators.Custom(function, parents=...).")
-    return tuple(
-        item if isinstance(item, Operator) else look_up("operator", item, _OPERATORS)
-        for item in value
-    )
+    return operators
 
 
 class Individuals(NamedTuple):

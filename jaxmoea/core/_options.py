@@ -9,7 +9,14 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 
-from jaxmoea.core._errors import known_name, real_number, suggestion, true_or_false, whole_number
+from jaxmoea.core._errors import (
+    known_name,
+    look_up,
+    real_number,
+    suggestion,
+    true_or_false,
+    whole_number,
+)
 from jaxmoea.core._struct import Struct
 
 Check = Callable[[str, Any], Any]
@@ -46,10 +53,11 @@ def flag(default: bool) -> Any:
     return option(default, true_or_false, static=True)
 
 
-def part(default: Any, kind: type) -> Any:
+def part(default: Any, kind: "type[Options]") -> Any:
     """A setting that is itself a settings object, such as an operator."""
 
     def check(name: str, value: Any) -> Any:
+        value = kind._from_name(value)
         if not isinstance(value, kind):
             raise TypeError(
                 f"{name} must be a {kind.__name__} such as {default!r}, or a table of its "
@@ -69,6 +77,7 @@ class Options(Struct):
     """
 
     _dataclass_settings: ClassVar[dict[str, bool]] = {"init": False}
+    _named: ClassVar[Mapping[str, "Options"]] = {}
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -97,16 +106,27 @@ class Options(Struct):
 
     def _assign(self, options: Mapping[str, Any]) -> None:
         fields = self.__dataclass_fields__
+        options = {name.removesuffix(".name"): value for name, value in options.items()}
         # Whole parts go first, so that an option of a part applies to the new part.
         for given in sorted(options, key=lambda name: name not in fields):
             name, _, inner = self._path(given).partition(".")
             value = {inner: options[given]} if inner else options[given]
             current = getattr(self, name)
-            if isinstance(current, Options) and isinstance(value, Mapping):
+            if isinstance(current, Options) and isinstance(value, Mapping) and "name" not in value:
                 value = current.replace(**value)
             check = fields[name].metadata.get("check")
             vars(self)[name] = check(name, value) if check else value
         self._check_together()
+
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        """The part that a name, or a table with a `name`, stands for; anything else as it is."""
+        if not (cls._named and isinstance(value, str | Mapping)):
+            return value
+        options = {"name": value} if isinstance(value, str) else dict(value)
+        return look_up(cls.__name__.lower(), options.pop("name", None), cls._named).replace(
+            **options
+        )
 
     def _check_together(self) -> None:
         """Refuse options that are fine alone but not in combination."""

@@ -11,14 +11,14 @@ from jaxmoea import algorithms as algorithm_names
 from jaxmoea import problems as problem_names
 from jaxmoea.algorithms._registry import default_name
 from jaxmoea.core._algorithm import Algorithm
-from jaxmoea.core._errors import real_number, suggestion
+from jaxmoea.core._errors import known_name, real_number, suggestion
 from jaxmoea.core._problem import Problem
 from jaxmoea.engine._cells import Cell
 from jaxmoea.engine._history import as_history
 from jaxmoea.engine._run import checked_algorithm
 from jaxmoea.problems._stack import Stack, unstacked
 
-_PER_PROBLEM = ("pop_size", "evaluations", "generations")
+_PER_PROBLEM = ("pop_size", "evaluations", "generations", "history", "algorithms")
 
 
 class Entry(NamedTuple):
@@ -164,32 +164,41 @@ def plan(
     resolve: Callable[[Any, dict[str, Any]], Problem] = named_problem,
 ) -> list[Cell]:
     """Every problem with every algorithm, all checked before anything runs."""
-    history = as_history(history)
+    shared = {"pop_size": pop_size, "history": as_history(history), "algorithms": None}
     reference = None if reference is None else real_number("reference", reference, 1e-6)
-    tasks: dict[str, tuple[Problem, Any, Any]] = {}
+    tasks: dict[str, tuple[Problem, dict[str, Any]]] = {}
     for entry in _entries("problems", problems):
-        options = dict(entry.options)
-        own_size, *own_budget = (options.pop(name, None) for name in _PER_PROBLEM)
-        budget = own_budget if own_budget != [None, None] else (evaluations, generations)
+        own = {k: v for k, v in entry.options.items() if k.split(".")[0] in _PER_PROBLEM}
         with blaming(entry.where):
-            problem = resolve(entry.subject, options)
+            problem = resolve(
+                entry.subject, {k: v for k, v in entry.options.items() if k not in own}
+            )
             label = _labelled(entry, unstacked(problem).name, tasks)
-        tasks[label] = problem, pop_size if own_size is None else own_size, budget
+        has_budget = "evaluations" in own or "generations" in own
+        budget = {} if has_budget else {"evaluations": evaluations, "generations": generations}
+        tasks[label] = problem, shared | budget | own
     methods: dict[str, Entry] = {}
     for entry in _entries("algorithms", algorithms):
         with blaming(entry.where):
-            methods[_labelled(entry, _algorithm(entry, None, problem.n_obj)._label, methods)] = (
-                entry
-            )
-    cells = []
-    for (label, (problem, size, budget)), (name, method) in itertools.product(
-        tasks.items(), methods.items()
-    ):
+            label = _labelled(entry, _algorithm(entry, None, problem.n_obj)._label, methods)
+        methods[label] = entry
+    return [cell for task in tasks.items() for cell in _cells_of(*task, methods, reference)]
+
+
+def _cells_of(
+    label: str, task: tuple[Problem, dict[str, Any]], methods: dict[str, Entry], reference: Any
+) -> Iterator[Cell]:
+    problem, settings = task
+    with blaming(label):
+        wanted = [
+            known_name("algorithm", name, methods) if name not in methods else name
+            for name in settings["algorithms"] or methods
+        ]
+        table = {k.removeprefix("history."): v for k, v in settings.items() if "." in k}
+        history = as_history(table or settings["history"])
+    for name in dict.fromkeys(wanted):
         with blaming(f"{name} on {label}"):
-            algorithm = _algorithm(method, size, problem.n_obj)
+            algorithm = _algorithm(methods[name], settings["pop_size"], problem.n_obj)
             algorithm._check(problem)
-            limit = algorithm._budget(*budget)
-        cells.append(
-            Cell((label, name), problem, algorithm, limit, limit, history, None, reference)
-        )
-    return cells
+            limit = algorithm._budget(settings.get("evaluations"), settings.get("generations"))
+        yield Cell((label, name), problem, algorithm, limit, limit, history, None, reference)

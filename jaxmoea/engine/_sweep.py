@@ -36,7 +36,7 @@ def sweep(
     Args:
         problems: A list, or a dictionary by label. An entry is a `Problem`, a name, or a
             dictionary with `name` (either of those), `label`, `grid`, the problem's options, and
-            its own `pop_size`, `evaluations` or `generations`.
+            its own `pop_size`, `evaluations`, `generations`, `history`, or `algorithms` (labels).
         algorithms: Likewise, such as `{"name": "moead", "grid": {"neighbors": [10, 20]}}`.
         pop_size: For every algorithm. A problem's entry overrides it, and an algorithm's both.
         reference: The hypervolume's reference point on the scale of the scores; by default 1 for

@@ -14,6 +14,17 @@ from jaxmoea.operators._mutation import (
 )
 from jaxmoea.operators._selection import roulette, tournament
 
+# What study files and `--set` can name, as in `crossover = { name = "sbx", eta = 15 }`.
+Operator._named = {
+    "sbx": SBX(rate=1.0),
+    "de": DifferentialEvolution(),
+    "uniform": UniformCrossover(),
+    "mixture": Mixture(),
+    "polynomial": PolynomialMutation(),
+    "shrink": ShrinkMutation(),
+    "reset": UniformMutation(),
+}
+
 __all__ = [
     "SBX",
     "Custom",

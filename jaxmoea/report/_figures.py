@@ -1,6 +1,7 @@
 """The figures of a report, assembled from the plots."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -37,7 +38,7 @@ def _panels(titles: list[str], solid: bool = False, width: float = 2.5) -> tuple
         for i in range(len(titles))
     ]
     for panel, title in zip(panels, titles, strict=True):
-        panel.set_title(title, parse_math=False, wrap=True)
+        panel.set_title(textwrap.fill(title, int(11 * width * zoom)), parse_math=False)
     return figure, panels
 
 
@@ -72,11 +73,8 @@ def all_fronts_figure(results: Results, key: tuple[str, str]) -> Figure:
         if fronts[0].shape[1] in (2, 3) and source in ("true", "pooled")
         else ""
     )
-    plot.set_title(
-        f"{key[1]} on {key[0]}: {len(fronts)} run{'s' * (len(fronts) > 1)}{behind}",
-        parse_math=False,
-        wrap=True,
-    )
+    title = f"{key[1]} on {key[0]}: {len(fronts)} run{'s' * (len(fronts) > 1)}{behind}"
+    plot.set_title(textwrap.fill(title, 60), parse_math=False)
     return figure
 
 

@@ -51,7 +51,14 @@ def solved(algorithm, seeds=(0, 1, 2), **changes):
     return jm.minimize(awkward(algorithm, **changes), algorithm, evaluations=BUDGET, seeds=seeds)
 
 
-@pytest.fixture(scope="module", params=[*jm.algorithms.names(), *VARIANTS])
+# Each algorithm's tests stay on one worker, where they share compiled programs.
+CASES = [
+    pytest.param(name, marks=pytest.mark.xdist_group(name))
+    for name in [*jm.algorithms.names(), *VARIANTS]
+]
+
+
+@pytest.fixture(scope="module", params=CASES)
 def algorithm(request):
     name, options = VARIANTS.get(request.param, (request.param, {}))
     yield jm.algorithms.get(name, pop_size=SIZE, **options)

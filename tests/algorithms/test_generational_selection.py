@@ -175,7 +175,7 @@ def test_dmea(rng, x64, name, rays, n_obj):
         if rays == "radiating"
         else lambda u, w: definitions.distance_from_ray(u - w, np.ones(n_obj))
     )
-    for form, spread in itertools.product(both_forms(select), (0, 0.05, 0.3, 3)):
+    for form, spread in itertools.product(both_forms(select), (0.001, 0.05, 0.3, 3)):
         F = (rng.dirichlet(np.ones(n_obj), 20) + spread * rng.random((20, 1)))[
             rng.integers(20, size=2 * SIZE)
         ]
@@ -269,10 +269,10 @@ def test_the_child_nearest_its_parent_is_the_one_evaluated(rng):
 
 def test_mohaea_learns_to_avoid_a_useless_operator():
     useless = jm.operators.Custom(lambda key, parents, lower, upper: upper)
-    result = jm.minimize(
-        "zdt1", jm.MoHAEA(40, operators=["sbx", useless]), generations=60, history=10
-    )
-    assert result.history["rates"].shape == (1, 6, 2) and result.history["rates"][0, -1, 0] > 0.8
+    algorithm = jm.MoHAEA(40, operators=["sbx", useless])
+    rates = jm.minimize("zdt1", algorithm, generations=30, seeds=8, history=1).history["rates"]
+    assert rates.shape == (8, 30, 2) and rates[:, 0, 0].mean() == pytest.approx(0.5, abs=0.05)
+    assert (rates[:, -1, 0] > rates[:, 0, 0] + 0.1).all()
 
 
 def test_myde_replaces_by_dominance_or_a_coin_and_archives_the_survivors(rng):

@@ -115,7 +115,7 @@ def test_a_fault_in_a_model_gets_one_line(cli, tmp_path, source, message):
     ("arguments", "message"),
     [
         ("run --problem zdtt1", "Did you mean 'zdt1'"),
-        ("run --problem zdt1 --seeds many", "'many' is not a valid"),
+        ("run --problem zdt1 --seeds many", "Invalid value for '--seeds'"),
         ("run --problem zdt1 --popsize 3", "--pop-size"),
         ("run --problem zdt1 --evaluations 5", "less than one population"),
         ("run --problem zdt1 --set neighbors", "NAME=VALUE"),

@@ -24,6 +24,14 @@ def test_an_option_of_a_part_has_three_spellings():
     assert jm.MOEADDE().crossover.scale == 0.5
 
 
+def test_operators_can_be_named():
+    for options in (
+        {"crossover": {"name": "sbx", "eta": 5}},
+        {"crossover.eta": 5, "crossover.name": "sbx"},
+    ):
+        assert repr(jm.MOEADDE(**options).crossover) == "SBX(rate=1.0, eta=5.0)"
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -33,7 +41,7 @@ def test_an_option_of_a_part_has_three_spellings():
         ("nsga2", {"pop_size": 10.5}, "whole number"),
         ("nsga2", {"eta": 5}, "ambiguous .* crossover.eta or mutation.eta"),
         ("nsga2", {"crossover": {"rate": 1.5}}, "rate must be between 0 and 1, not 1.5"),
-        ("nsga2", {"mutation": "polynomial"}, "mutation must be a Mutation"),
+        ("nsga2", {"mutation": "sbx"}, "mutation must be a Mutation"),
         ("moead", {"scalarizing": "chebyshev"}, "Did you mean 'tchebycheff'"),
         ("moead", {"weights": [[1, -1]]}, "weights row 0"),
         ("moead", {"locality": float("nan")}, "locality must be between"),

@@ -33,6 +33,14 @@ def test_a_sweep_is_minimize_for_every_cell_with_its_own_sizes():
     )
 
 
+def test_a_problem_may_have_its_own_history_and_algorithms():
+    own = TINY | {"label": "own", "history": {"every": 2}, "algorithms": ["b"]}
+    results = jm.sweep([TINY, own], {"a": "nsga2", "b": "nsga2"}, pop_size=12, generations=4)
+    assert list(results) == [("zdt1", "a"), ("zdt1", "b"), ("own", "b")]
+    assert results["own", "b"].history["evaluations"].tolist() == [[24, 48]]
+    assert results["zdt1", "b"].history is None
+
+
 def test_runs_that_differ_only_in_numbers_share_a_program_and_a_tile():
     traces = []
     shifted = lambda x, p: (traces.append(1), jnp.stack([x[0], 1 - x[0]]) + p["by"])[1]

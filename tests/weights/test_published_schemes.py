@@ -116,4 +116,6 @@ def test_the_fit_recovers_known_exponents(rng, p):
     F = np.vstack([7 * weights.AsymmetricFront(p)(directions) - 2, np.full(len(p), np.nan)])
     np.testing.assert_allclose(weights.fit_exponents(F), p, rtol=5e-3)
     errors = lambda q: np.sum(np.abs((F[:-1] + 2) / 7) ** q, axis=1) - 1 + 0.01
-    np.testing.assert_allclose(weights.fit_exponents(F, theta=0.01), least_squares(errors, p).x, rtol=5e-3)
+    np.testing.assert_allclose(
+        weights.fit_exponents(F, theta=0.01), least_squares(errors, p).x, rtol=5e-3
+    )

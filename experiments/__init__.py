@@ -1,0 +1,1 @@
+"""Reproductions and benchmarks. Run them from the repository root with `python -m`."""

@@ -1,0 +1,62 @@
+"""What the experiments share: where results go, and how they are scored and written."""
+
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import moocore
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "experiments" / "results"
+
+
+def cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    names = (
+        [
+            line.split(":")[1].strip()
+            for line in info.read_text().splitlines()
+            if "model name" in line
+        ]
+        if info.exists()
+        else []
+    )
+    name = names[0] if names else platform.processor()
+    return f"{cores()} cores of {name}, Python {platform.python_version()}, JAX {version('jax')}"
+
+
+def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def fronts_of(result: Any) -> list[np.ndarray]:
+    return [result.front(run)[1] for run in range(len(result))]
+
+
+def hypervolumes(
+    fronts: Iterable[np.ndarray], true_front: np.ndarray, ref: float = 1.0
+) -> np.ndarray:
+    """By moocore, so that we do not mark our own work, on the scale of the true front."""
+    low, span = true_front.min(axis=0), np.ptp(true_front, axis=0)
+    return np.array(
+        [moocore.hypervolume((F - low) / span, ref=np.full(len(low), ref)) for F in fronts]
+    )
+
+
+def publish(page: str, name: str, text: str, save: bool) -> None:
+    """Print a result; with `save`, also put it between its two markers in a page of the manual."""
+    print(text, flush=True)
+    if save:
+        path, opening, closing = ROOT / "docs" / page, f"<!-- {name} -->\n", f"<!-- /{name} -->"
+        before, rest = path.read_text().split(opening)
+        path.write_text(f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}")

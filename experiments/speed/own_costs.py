@@ -1,0 +1,127 @@
+"""How our own cost depends on the algorithm and on the size of the job."""
+
+import tempfile
+from typing import Any
+
+import numpy as np
+
+import jaxmoea as jm
+from experiments.common import table
+from experiments.peers import Workload
+from experiments.racing import our_runs
+from experiments.speed.processes import fresh, fresh_call
+
+_SETTINGS = (Workload("", "zdt1", 30, 2, 100, 25_000), Workload("", "dtlz2", 12, 3, 105, 50_000))
+_ROUNDS = 5
+_GENERATIONS = 20
+
+
+def _costs(setting: Workload, names: list[str]) -> dict[str, tuple[float, float]]:
+    """Microseconds per evaluation, taken in turns, and seconds of compilation."""
+    zdt1 = jm.problems.ZDT1()
+    single = jm.Problem(lambda x: zdt1.evaluate(x[None]).sum(), zdt1.lower, zdt1.upper)
+
+    def timed(name: str) -> jm.Result:
+        if name == "haea":
+            return jm.minimize(single, name, evaluations=setting.evaluations, seeds=16)
+        return our_runs(setting._replace(algorithm=name), 16)[1]
+
+    compiling = [timed(name).compile_seconds or 0 for name in names]
+    seconds = np.median(
+        [[timed(name).seconds or 0 for name in names] for _ in range(_ROUNDS)], axis=0
+    )
+    return dict(
+        zip(
+            names,
+            zip(1e6 * seconds / 16 / setting.evaluations, compiling, strict=True),
+            strict=True,
+        )
+    )
+
+
+def algorithm_costs(quick: bool) -> str:
+    names = ["nsga2", "moead-de", "pal-moead"] if quick else jm.algorithms.names()
+    two_only, columns = ("haea", "apal-moead", "apae-myde"), []
+    for setting in _SETTINGS[: 1 if quick else None]:
+        columns.append(
+            _costs(setting, [name for name in names if setting.n_obj == 2 or name not in two_only])
+        )
+
+    def cells(costs: dict[str, tuple[float, float]], name: str) -> list[str]:
+        return (
+            [f"{costs[name][0] / costs['nsga2'][0]:.2f}", f"{costs[name][1]:.1f} s"]
+            if name in costs
+            else ["", ""]
+        )
+
+    header = [
+        text
+        for s in _SETTINGS[: len(columns)]
+        for text in (f"Cost, {s.problem} N={s.pop_size}", "Compilation")
+    ]
+    rows = [[name, *(cell for costs in columns for cell in cells(costs, name))] for name in names]
+    base = " and ".join(f"{costs['nsga2'][0]:.2f} µs" for costs in columns)
+    extra = " and ".join(
+        f"{costs['pal-moead'][0] / costs['moead-de'][0] - 1:.0%}" for costs in columns
+    )
+    return f"{table(['Algorithm', *header], rows)}\nNSGA-II takes {base} per evaluation. paλ adds {extra} to MOEA/D-DE.\n"
+
+
+def _growth_row(
+    name: str, n_obj: int, n_var: int, size: int, seeds: int, generations: int
+) -> list[Any]:
+    work = Workload(name, "zdt1" if n_obj == 2 else "dtlz2", n_var, n_obj, size, size * generations)
+    options = {"update": "batched"} if name == "moead-de" else {}
+    run = f"racing.our_runs({work!r}, {seeds}, **{options})"
+    process = fresh_call(
+        f"*[(seconds, result.compile_seconds) for seconds, result in ({run} for _ in range(3))], sep=','"
+    )
+    seconds, compiling = (
+        np.array([float(x.strip("() \n")) for x in process.output.split(",")]).reshape(-1, 2).T
+    )
+    sizes = [f"{value:,}" for value in (n_obj, n_var, size, seeds, generations)]
+    return [
+        name,
+        *sizes,
+        f"{np.median(seconds):.3g} s",
+        f"{compiling[0]:.1f} s",
+        f"{process.peak_bytes / 1e9:.2f} GB",
+    ]
+
+
+def growth(quick: bool) -> str:
+    populations = [(2, 30, 1000), (2, 30, 10_000), (2, 30, 100_000), (3, 12, 2000), (3, 12, 20_000)]
+    jobs = [
+        (name, *shape, 1, _GENERATIONS) for name in ("nsga2", "moead-de") for shape in populations
+    ]
+    jobs += [("nsga2", 2, 30, 100, seeds, 250) for seeds in (2, 20, 200)] + [
+        ("nsga2", 2, 30, 100, 2, 25_000)
+    ]
+    jobs += [("nsga2", 2, n_var, 100, 20, 250) for n_var in (300, 3000)]
+    jobs += [("nsga2", n_obj, 30, 100, 20, 250) for n_obj in (3, 5, 10)]
+    header = [
+        "Algorithm",
+        "Objectives",
+        "Variables",
+        "Population",
+        "Seeds",
+        "Generations",
+        "Time",
+        "Compilation",
+        "Peak memory",
+    ]
+    return table(header, [_growth_row(*job) for job in jobs[: 1 if quick else None]])
+
+
+def large_study(quick: bool) -> str:
+    job, rows = (
+        "-m jaxmoea run --problem zdt1 --algorithm pal-moead --pop-size 25 --evaluations 25000",
+        [],
+    )
+    for seeds in (2,) if quick else (100, 1000, 10_000):
+        with tempfile.TemporaryDirectory() as out:
+            process = fresh(*job.split(), "--seeds", seeds, "--out", out)
+        rows.append(
+            [f"{seeds:,}", f"{process.seconds:.1f} s", f"{process.peak_bytes / 1e9:.2f} GB"]
+        )
+    return table(["Seeds", "Whole command, cold cache", "Peak memory"], rows)
