@@ -108,7 +108,8 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
     facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
-    target = f'gpu_device_info {{ {facts} cuda_compute_capability {{ major: 8 }} }} platform_name: "CUDA" device_description_str: "A100"'
+    described = f"gpu_device_info {{ {facts} cuda_compute_capability {{ major: 8 }} }}"
+    target = f'{described} platform_name: "CUDA" device_description_str: "A100"'
     device = topologies.get_topology_desc(
         "a100", "cuda", target_config=target, topology="1x1x1"
     ).devices[0]

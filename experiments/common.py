@@ -7,7 +7,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import moocore
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
@@ -47,6 +46,8 @@ def hypervolumes(
     fronts: Iterable[np.ndarray], true_front: np.ndarray, ref: float = 1.0
 ) -> np.ndarray:
     """By moocore, so that we do not mark our own work, on the scale of the true front."""
+    import moocore
+
     low, span = true_front.min(axis=0), np.ptp(true_front, axis=0)
     return np.array(
         [moocore.hypervolume((F - low) / span, ref=np.full(len(low), ref)) for F in fronts]

@@ -3,6 +3,7 @@
 import argparse
 import functools
 import time
+from typing import Any
 
 import jax
 import numpy as np
@@ -63,7 +64,7 @@ def comparison() -> str:
 def picture() -> Figure:
     figure = Figure((10.5, 3.6), layout="constrained")
     pieces = jm.problems.DTLZ7().pareto_front(600)
-    cases = [
+    cases: list[tuple[str, Any, Any]] = [
         ("An asymmetric front", jm.weights.AsymmetricFront([0.5, 1]), jm.weights.lattice(2, 9)),
         ("A sphere", jm.weights.SymmetricFront(2), jm.weights.lattice(3, 6)),
         (

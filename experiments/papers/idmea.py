@@ -75,9 +75,11 @@ def figures(results: jm.Results, runs: pd.DataFrame) -> Iterator[tuple[str, Figu
 
 PAPER = Paper(
     "idmea",
-    "Nguyen, Bui and Abbass: A New Niching Method for the Direction-based Multi-objective Evolutionary Algorithm",
+    "Nguyen, Bui and Abbass: A New Niching Method for the Direction-based Multi-objective "
+    "Evolutionary Algorithm",
     "GD and IGD are mean distances in raw units, against 100 points of the true front (300 with "
-    "three objectives). The relative hypervolume takes its reference point from the worst values of "
+    "three objectives). The relative hypervolume takes its reference point from the worst "
+    "values of "
     "all runs, so one stray point changes a whole row, and ours is not the paper's.",
     score,
     figures,

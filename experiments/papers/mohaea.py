@@ -43,7 +43,8 @@ def figures(results: jm.Results, runs: pd.DataFrame) -> Iterator[tuple[str, Figu
 PAPER = Paper(
     "mohaea",
     "Prieto and Gomez: Hybrid Adaptive Evolutionary Algorithm for Multi-objective Optimization",
-    "IGD is the mean distance in raw units from 500 (ZDT) or 5,000 (DTLZ) points of the true front. "
+    "IGD is the mean distance in raw units from 500 (ZDT) or 5,000 (DTLZ) points of the "
+    "true front. "
     "The paper gives neither these sizes nor its numbers of variables; we use 30 for ZDT1 to 3 and "
     "10 otherwise. It copies its four baselines from Qi et al. (2014).",
     score,

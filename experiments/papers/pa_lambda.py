@@ -31,7 +31,8 @@ def figures(results: jm.Results, runs: pd.DataFrame) -> Iterator[tuple[str, Figu
 
 PAPER = Paper(
     "pa-lambda",
-    "Jiang, Cai, Zhang and Ong: Multiobjective Optimization by Decomposition with Pareto-adaptive Weight Vectors",
+    "Jiang, Cai, Zhang and Ong: Multiobjective Optimization by Decomposition with "
+    "Pareto-adaptive Weight Vectors",
     jmetal.METHOD,
     jmetal.score,
     figures,

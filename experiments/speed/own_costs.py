@@ -64,7 +64,10 @@ def algorithm_costs(quick: bool) -> str:
     extra = " and ".join(
         f"{costs['pal-moead'][0] / costs['moead-de'][0] - 1:.0%}" for costs in columns
     )
-    return f"{table(['Algorithm', *header], rows)}\nNSGA-II takes {base} per evaluation. paλ adds {extra} to MOEA/D-DE.\n"
+    return (
+        f"{table(['Algorithm', *header], rows)}\nNSGA-II takes {base} per evaluation. paλ adds "
+        f"{extra} to MOEA/D-DE.\n"
+    )
 
 
 def _growth_row(
@@ -74,7 +77,8 @@ def _growth_row(
     options = {"update": "batched"} if name == "moead-de" else {}
     run = f"racing.our_runs({work!r}, {seeds}, **{options})"
     process = fresh_call(
-        f"*[(seconds, result.compile_seconds) for seconds, result in ({run} for _ in range(3))], sep=','"
+        f"*[(seconds, result.compile_seconds) for seconds, result in ({run} for _ in "
+        "range(3))], sep=','"
     )
     seconds, compiling = (
         np.array([float(x.strip("() \n")) for x in process.output.split(",")]).reshape(-1, 2).T

@@ -1,7 +1,7 @@
 """HAEA and MoHAEA: each individual learns its own operator rates."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -67,7 +67,7 @@ class HAEA(Algorithm):
     """
 
     name = "haea"
-    _objective_range = (1, 1)
+    _objective_range: ClassVar[tuple[int, int | None]] = (1, 1)
 
     operators: Any = option(_operators("", ["sbx", "uniform", "shrink"]), _operators, static=False)
     tournament_size: int = size(4)

@@ -160,7 +160,7 @@ class PaEpsilonMyDE(Algorithm):
 
 
 class ApaEpsilonMyDE(PaEpsilonMyDE):
-    """apaε-MyDE (Jiang, Zhang and Ong, 2011): a grid fitted to an asymmetric two-objective front."""
+    """apaε-MyDE (Jiang, Zhang and Ong, 2011): a grid fitted to an asymmetric front."""
 
     name = "apae-myde"
 

@@ -26,7 +26,9 @@ _HEADLINES = {
 
 def cache_compiled_programs() -> None:
     """Keep programs between calls, in JAX's own cache folder if one is set."""
-    folder = jax.config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxmoea")
+    folder = jax.config.values["jax_compilation_cache_dir"] or platformdirs.user_cache_dir(
+        "jaxmoea"
+    )
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -100,7 +102,8 @@ def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
 
     runs, scoring = outcome.results._scores(key), outcome.results.scoring(key[0])
     typer.echo(
-        f"{key[1]} on {key[0]}: {len(runs['seed']):,} runs of {int(np.max(runs['evaluations'])):,} evaluations"
+        f"{key[1]} on {key[0]}: {len(runs['seed']):,} runs of "
+        f"{int(np.max(runs['evaluations'])):,} evaluations"
     )
     rows = [
         [title, *(f"{quantile(runs[name], q):.6g}" for q in (0.5, 0.25, 0.75))]
@@ -111,7 +114,8 @@ def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
         _print_table([["", "median", "lower quartile", "upper quartile"], *rows], 1)
     if "igd" in runs:
         typer.echo(
-            f"Objectives are scaled to the {scoring['front']} front's range; reference point {scoring['reference_point']}."
+            f"Objectives are scaled to the {scoring['front']} front's range; reference "
+            f"point {scoring['reference_point']}."
         )
     _print_troubles(outcome, key)
 
@@ -158,6 +162,8 @@ def forecast_study(file: Path, out: Path | None) -> None:
     ]
     _print_table([["problem", "algorithm", "pop_size", "evaluations", "runs", "tile"], *rows], 2)
     typer.echo(
-        f"{sum(forecast.lacking.values()):,} runs to do, in {forecast.compilations} compilations, on {forecast.machine}. "
-        f"Memory: about {readable(forecast.memory_bytes)} besides JAX itself. Disk: about {readable(forecast.disk_bytes)}."
+        f"{sum(forecast.lacking.values()):,} runs to do, in {forecast.compilations} "
+        f"compilations, on {forecast.machine}. "
+        f"Memory: about {readable(forecast.memory_bytes)} besides JAX itself. Disk: about "
+        f"{readable(forecast.disk_bytes)}."
     )

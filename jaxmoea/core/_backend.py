@@ -26,7 +26,8 @@ _KERNEL_PRIMITIVES = frozenset(
     ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem
     reshape rev round rsqrt scan select_n shift_left shift_right_arithmetic shift_right_logical
     sign sin sinh slice split sqrt square squeeze stack stop_gradient sub tan tanh tile transpose
-    unstack while xor custom_vmap_call optimization_barrier platform_index xla_metadata_value""".split()  # noqa: SIM905
+    unstack while xor custom_vmap_call optimization_barrier platform_index
+    xla_metadata_value eq_to le_to lt_to""".split()  # noqa: SIM905
 )
 # From this size on XLA hands a reduction to a library, which a single kernel cannot call.
 _LIBRARY_REDUCTION_SIZE = 4096

@@ -57,7 +57,7 @@ def whole_number(name: str, value: Any, low: int = 1, high: int = 2**31 - 1) -> 
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not math.isfinite(value) or value != math.floor(value):
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
-    whole = math.floor(value)
+    whole: Any = math.floor(value)
     if whole < low:
         raise ValueError(f"{name} must be at least {low}, not {whole}.")
     if whole > high:

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, ClassVar, Self, dataclass_transform
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from jaxmoea.core._errors import (
     true_or_false,
     whole_number,
 )
-from jaxmoea.core._struct import Struct
+from jaxmoea.core._struct import Node
 
 Check = Callable[[str, Any], Any]
 
@@ -68,8 +68,7 @@ def part(default: Any, kind: "type[Options]") -> Any:
     return option(default, check, static=False)
 
 
-@dataclass_transform(frozen_default=True, eq_default=False)
-class Options(Struct):
+class Options(Node):
     """Base of algorithms and their parts.
 
     An option of a part is reached by a dictionary (`crossover={"eta": 15}`), by a dotted name

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core import _problem_checks as checks
 from jaxmoea.core._arrays import float_type
@@ -16,12 +16,12 @@ from jaxmoea.core._errors import is_traced, real_number, true_or_false, whole_nu
 from jaxmoea.core._host import HostModel, ModelCall, pymoo_function
 from jaxmoea.core._population import Population, total_violation
 from jaxmoea.core._space import Space
-from jaxmoea.core._struct import ByIdentity, Struct, static
+from jaxmoea.core._struct import ByIdentity, Node, static
 
 Function = Callable[..., Any]
 
 
-class Problem(Struct):
+class Problem(Node):
     """Objectives over a box, as a pytree whose leaves are the bounds and `params`.
 
     Args:
@@ -185,7 +185,8 @@ class Problem(Struct):
 
     def with_params(self, params: Any) -> Self:
         """The same problem with other `params`; it shares this one's compiled programs."""
-        if jax.tree.structure(params) != jax.tree.structure(self.params):
+        structure: Any = jax.tree.structure(params)
+        if structure != jax.tree.structure(self.params):
             raise ValueError(f"params must be shaped like {self.params!r}, not {params!r}.")
         return self._with(params=params)
 

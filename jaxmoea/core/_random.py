@@ -49,7 +49,7 @@ def as_key(key: Any) -> Array:
             "For many keys, use jax.vmap."
         )
     words = jnp.asarray(key)
-    return words if words.shape == (2,) else _hash(words[:2], jnp.resize(words[2:], 2))
+    return words if words.shape == (2,) else _hash(words[:2], words[2:])
 
 
 def seed_key(seed: int) -> np.ndarray:

@@ -21,7 +21,7 @@ def precedes(a: Columns, b: Columns) -> Array:
 
 
 def placed(values: Array, places: Array, size: int) -> Array:
-    """`size` zeros with `values[i]` written at `places[i]`; a repeated place keeps any one value."""
+    """`size` zeros with `values[i]` written at `places[i]`; a repeated place keeps any one."""
     blank = jnp.zeros(size, values.dtype)
     # A loop rather than a scatter, which a single kernel cannot hold.
     put = lambda result, item: (with_row(result, *item), None)

@@ -11,8 +11,7 @@ def static(default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"static": True})
 
 
-@dataclass_transform(frozen_default=True, eq_default=False)
-class Struct:
+class Node:
     """Base class that makes each subclass a frozen dataclass and a pytree."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -29,27 +28,32 @@ class Struct:
         return copy
 
 
-def _register(cls: type[Struct]) -> None:
+def _register(cls: type[Node]) -> None:
     fields = dataclasses.fields(cls)
     fixed = tuple(field.name for field in fields if field.metadata.get("static"))
     traced = tuple(field.name for field in fields if field.name not in fixed)
     keys = tuple(map(jax.tree_util.GetAttrKey, traced))
 
-    def flatten(node: Struct) -> tuple[list[Any], tuple[Any, ...]]:
+    def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
         values = vars(node)
         return [values[name] for name in traced], tuple(values[name] for name in fixed)
 
-    def flatten_with_keys(node: Struct) -> tuple[list[Any], tuple[Any, ...]]:
+    def flatten_with_keys(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
         children, statics = flatten(node)
         return list(zip(keys, children, strict=True)), statics
 
-    def unflatten(statics: Any, children: Any) -> Struct:
+    def unflatten(statics: Any, children: Any) -> Node:
         # JAX rebuilds nodes around tracers and placeholders, which no constructor should check.
         node = object.__new__(cls)
         vars(node).update(zip(fixed + traced, (*statics, *children), strict=True))
         return node
 
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Struct(Node):
+    """A node that is built from its fields, in order, with no checks."""
 
 
 class ByIdentity:

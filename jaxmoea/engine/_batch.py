@@ -74,14 +74,10 @@ def _record_of(job: Job, outcomes: Run, index: int, snapshots: list[Record]) -> 
 class _Tile:
     """Takes the tile under way through its generations, keeping the cursor up to date."""
 
-    def __init__(self, batch: Batch, cursor: Cursor, program: Program, inputs: Any) -> None:
-        self.cursor, self.program, self.inputs, self.stopping = (
-            cursor,
-            program,
-            inputs,
-            batch.stopping,
-        )
+    def __init__(self, batch: Batch, cursor: Cursor, program: Program) -> None:
+        self.cursor, self.program, self.stopping = cursor, program, batch.stopping
         self.jobs = batch.jobs[len(cursor.finished) :][: batch.tile]
+        self.inputs = program.inputs(self.jobs)
         self.last = self.jobs[0][0].generations
         history = self.jobs[0][0].history
         self.stride = history.every if history else None
@@ -137,11 +133,9 @@ def work(batch: Batch, cursor: Cursor, seconds: float, device: Any) -> Cursor:
             cursor.state = filled_like(program.state_shapes, cursor.state, "A checkpoint")
         if cursor.state is not None:
             cursor.state = jax.device_put(cursor.state, device)
-        deadline, inputs = time.perf_counter() + seconds, None
+        deadline = time.perf_counter() + seconds
         while len(cursor.finished) < len(batch.jobs):
-            if inputs is None or batch.tile > 1:
-                inputs = program.inputs(batch.jobs[len(cursor.finished) :][: batch.tile])
-            tile = _Tile(batch, cursor, program, inputs)
+            tile = _Tile(batch, cursor, program)
             cursor.resumable = False
             while not tile.step():
                 if time.perf_counter() >= deadline:

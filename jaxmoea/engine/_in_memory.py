@@ -20,12 +20,12 @@ def run_in_memory(
     cells: Sequence[Cell], seeds: Sequence[int], stopping: Stopping, tile: Any, progress: bool
 ) -> tuple[dict[Key, Record], Execution, Machine]:
     """The finished runs of each cell. `stopping.seconds` is for the whole call."""
-    workers, tile = LocalWorkers(), None if tile is None else whole_number("tile", tile)
+    workers, tile = LocalWorkers(cells), None if tile is None else whole_number("tile", tile)
     machine = workers.machine
     check_results_fit(cells, len(seeds))
     groups = grouped(cells, seeds, machine, tile)
     tiles = sum(math.ceil(len(group.cells) * len(seeds) / group.tile) for group in groups)
-    turns = tiles if cells[0].problem._host else math.ceil(tiles / machine.slots)
+    turns = tiles if cells[0].problem._host else math.ceil(tiles / workers.capacity())
     stopping = dataclasses.replace(stopping, seconds=stopping.seconds / turns)
     records: dict[Key, dict[int, Record]] = {cell.key: {} for cell in cells}
 

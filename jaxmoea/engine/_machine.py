@@ -25,7 +25,7 @@ def host_memory() -> int:
 
 def local_slots() -> list[Any]:
     """A device for each worker thread: one per accelerator, or one per CPU core."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     devices = [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
     if devices[0].platform != "cpu" or len(devices) > 1:
         return devices
@@ -54,7 +54,7 @@ class Machine:
         )
 
     def tile(self, cell: Cell, runs: int, wanted: int | None) -> int:
-        """Runs per compiled call. One run fills a CPU core's cache; an accelerator wants them all."""
+        """Runs per compiled call. One fills a CPU core's cache; an accelerator wants all."""
         if cell.problem._host is not None:
             return 1
         if wanted or self.platform == "cpu":

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.algorithms._registry import default_name, get
 from jaxmoea.core._algorithm import Algorithm

@@ -42,7 +42,7 @@ def blaming(where: str) -> Iterator[None]:
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         flat |= (
             _dotted(value, f"{prefix}{name}.")

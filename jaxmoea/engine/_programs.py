@@ -69,6 +69,7 @@ class Program:
 
     def __init__(self, cell: Cell, tile: int, varying: tuple[bool, ...], device: Any) -> None:
         self._tile, self._varying, self._device = tile, varying, device
+        self._latest: tuple[list[Cell], Any] = [], None
         self.seconds_per_generation: float | None = None
         axes = jax.tree.unflatten(cell.signature[0], [0 if flag else None for flag in varying])
         begin, advance, summarize = tile_steps(tile, axes)
@@ -98,12 +99,16 @@ class Program:
 
     def inputs(self, jobs: Sequence[Job]) -> Any:
         """The tile's inputs on the device. What all its runs share is held once."""
-        leaves, structure = jax.tree.flatten(jobs[0][0].inputs)
-        if any(self._varying):
-            each = [jax.tree.leaves(cell.inputs) for cell, _ in self._padded(jobs)]
+        cells = [cell for cell, _ in self._padded(jobs)]
+        latest_cells, inputs = self._latest
+        if cells != latest_cells:
+            leaves, structure = jax.tree.flatten(cells[0].inputs)
+            each = [jax.tree.leaves(cell.inputs) for cell in cells] if any(self._varying) else []
             for index in np.flatnonzero(self._varying):
                 leaves[index] = np.stack([own[index] for own in each])
-        return jax.device_put(jax.tree.unflatten(structure, leaves), self._device)
+            inputs = jax.device_put(jax.tree.unflatten(structure, leaves), self._device)
+            self._latest = cells, inputs
+        return inputs
 
     def begin(self, inputs: Any, jobs: Sequence[Job]) -> State:
         return self._begin(inputs, self._keys(jobs))

@@ -16,9 +16,12 @@ import numpy as np
 from jaxmoea.core._arrays import float_type
 from jaxmoea.engine._batch import Batch, Cursor, work
 from jaxmoea.engine._cells import Cell, Key
-from jaxmoea.engine._machine import Machine, local_slots, result_bytes
+from jaxmoea.engine._machine import Machine, local_slots, result_bytes, run_bytes
 
 SLICE_SECONDS = 0.5
+# Short runs leave a core idle between compiled calls, unless other threads are waiting for it.
+_THREADS_PER_CORE = 3
+_LIGHT_RUN_BYTES = 2**24
 _MOST_RUNS_PER_BATCH = 64
 _MOST_BYTES_PER_BATCH = 2**26
 
@@ -41,7 +44,7 @@ class Group:
     def batches(self, slots: int) -> Iterator[Batch]:
         together = [self.cells] if self.tile > 1 else [[cell] for cell in self.cells]
         # Several batches per worker even out the finish; small ones bound what a crash costs.
-        fair = math.ceil(len(self.seeds) * len(self.cells) / (8 * slots))
+        fair = math.ceil(len(self.seeds) * len(self.cells) / (16 * slots))
         bounded = min(
             fair, _MOST_RUNS_PER_BATCH, _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0])
         )
@@ -90,18 +93,20 @@ class Workers(Protocol):
 
 
 class LocalWorkers:
-    """A thread per core or accelerator; compiled programs release the interpreter's lock."""
+    """Threads for every core or accelerator; compiled programs release the interpreter's lock."""
 
-    def __init__(self) -> None:
+    def __init__(self, cells: Sequence[Cell]) -> None:
         slots = local_slots()
         self.machine, self._first = Machine.of(slots), slots[0]
         self._free: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        if self.machine.platform == "cpu" and max(map(run_bytes, cells)) < _LIGHT_RUN_BYTES:
+            slots *= _THREADS_PER_CORE
         for device in slots:
             self._free.put(device)
-        self._threads = ThreadPoolExecutor(len(slots), "jaxmoea")
+        self._count, self._threads = len(slots), ThreadPoolExecutor(len(slots), "jaxmoea")
 
     def capacity(self) -> int:
-        return self.machine.slots
+        return self._count
 
     def _work(self, batch: Batch, cursor: Cursor) -> Cursor:
         device = self._free.get()

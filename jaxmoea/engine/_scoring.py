@@ -89,7 +89,7 @@ _score_run = jax.jit(Scoring.all_scores)
 def score_runs(
     scoring: Scoring, F: np.ndarray, mask: np.ndarray, score: Any = _score_run
 ) -> dict[str, np.ndarray]:
-    """One call per run, in the runs' own precision, so no score depends on what it is stored with."""
+    """One call per run, in its own precision, so that no score depends on other runs."""
     with jax.enable_x64(F.dtype == np.float64):
         on_device = jax.device_put(scoring)
         scores = [score(on_device, *run) for run in zip(F, mask, strict=True)]

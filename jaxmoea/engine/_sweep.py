@@ -42,7 +42,11 @@ def sweep(
         reference: The hypervolume's reference point on the scale of the scores; by default 1 for
             a true front and 1.1 for a pooled one.
     """
-    budget = {"evaluations": evaluations, "generations": generations, "pop_size": pop_size}
+    budget: dict[str, Any] = {
+        "evaluations": evaluations,
+        "generations": generations,
+        "pop_size": pop_size,
+    }
     cells = plan(problems, algorithms, **budget, history=history, reference=reference)
     seeds = checked_seeds(seeds)
     arrays, execution, machine = run_in_memory(cells, seeds, Stopping(), tile, progress)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import Columns, columns, nonzero, squared_distance, take, total
 from jaxmoea.core._pairs import least_over

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core import _random as random
 from jaxmoea.core._arrays import columns, lesser, nonzero, take, unit_rows

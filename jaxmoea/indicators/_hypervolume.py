@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import columns, indices, nonzero, row, take
 from jaxmoea.core._errors import is_traced
@@ -107,7 +107,8 @@ def hypervolume(
         maximize: One flag, or one per objective.
     """
     points, reference, present = minimized(F, ref, mask, maximize)
-    _refuse_if_endless(*points.shape, exact_work(*points.shape))
+    count, n_obj = points.shape
+    _refuse_if_endless(count, n_obj, exact_work(count, n_obj))
     return _hypervolume(points, reference, present) if len(points) else jnp.zeros(())
 
 

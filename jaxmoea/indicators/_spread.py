@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import Columns, columns, indices, nonzero, squared_distance, take
 from jaxmoea.core._sorting import order

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxmoea.core import _random as random
 from jaxmoea.core._arrays import greater, nonzero, power
@@ -44,12 +44,20 @@ class Mutation(Operator):
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
         (gate_key, value_key), lanes = random.split(key), Lanes(space, parents[0])
-        x = lanes.flat(parents[0])
-        new = self.mutate(value_key, x, lanes.lower, lanes.upper)
-        if lanes.integer is not None:
-            new = jnp.where(lanes.integer, self._mutate_integers(value_key, x, lanes), new)
         rate = jnp.where(self.rate < 0, 1 / space.n_var, self.rate)
-        return (lanes.rows(jnp.where(random.uniform(gate_key, x.shape) < rate, new, x)),)
+        chosen = random.uniform(gate_key, lanes.shape) < rate
+
+        def mutated(X: Array) -> Array:
+            x = lanes.flat(X)
+            new = self.mutate(value_key, x, lanes.lower, lanes.upper)
+            if lanes.integer is not None:
+                new = jnp.where(lanes.integer, self._mutate_integers(value_key, x, lanes), new)
+            return lanes.rows(jnp.where(chosen, new, x))
+
+        if len(parents[0]) > 1:
+            return (mutated(parents[0]),)
+        # A third of single children have no mutation, and the next child waits for this one.
+        return (lax.cond(chosen.any(), mutated, lambda X: X, parents[0]),)
 
 
 class PolynomialMutation(Mutation):

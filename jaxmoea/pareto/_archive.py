@@ -16,18 +16,20 @@ def merged(archive: Population, newcomers: Population) -> Population:
     `archive` must already be such a set, so its members are not compared with each other.
     """
     old = masked_columns(archive.F, archive.feasible)
-    new = masked_columns(newcomers.F, newcomers.feasible)
-    both, rows = concatenate(old, new), indices(len(archive) + len(newcomers))
+    offered = masked_columns(newcomers.F, newcomers.feasible)
+    admitted = newcomers.feasible & (count_over(lambda member: covers(member, offered), old) == 0)
+    new, rows = masked_columns(newcomers.F, admitted), indices(len(newcomers))
 
     def displaces(item: tuple) -> Array:
         index, point = item
-        wins_tie = some([index < rows, *(a < b for a, b in zip(point, both, strict=True))])
-        return covers(point, both) & wins_tie
+        return covers(point, new) & some(
+            [index < rows, *(a < b for a, b in zip(point, new, strict=True))]
+        )
 
-    by_new = count_over(displaces, (rows[len(archive) :], new))
-    by_old = count_over(lambda member: covers(member, new), old)
-    pool = concatenate(archive, newcomers)
-    return pool.keep(pool.feasible & (by_new + jnp.pad(by_old, (len(archive), 0)) == 0))
+    # No admitted point equals a member, so covering one is dominating it.
+    stays = archive.feasible & (count_over(lambda point: covers(point, old), new) == 0)
+    enters = admitted & (count_over(displaces, (rows, new)) == 0)
+    return concatenate(archive.keep(stays), newcomers.keep(enters))
 
 
 def packed(pool: Population, capacity: int) -> Population:

@@ -1,11 +1,12 @@
 """ε-dominance: at most one point per box of a grid (Laumanns et al., 2002)."""
 
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import columns, every, indices, nonzero, squared_distance, take
 from jaxmoea.core._errors import real_number, whole_number
@@ -77,7 +78,7 @@ class EpsilonGrid(Struct):
         """Per objective, each point's box and the lower corner of that box."""
         boxes, corners = [], []
         for edges, values in zip(columns(self.edges), columns(F), strict=True):
-            inner = count_over(lambda edge, values=values: edge <= values, edges) - 1
+            inner = count_over(functools.partial(jnp.greater_equal, values), edges) - 1
             inner = jnp.clip(inner, 0, len(edges) - 2)
             left, right = take(edges, inner), take(edges, inner + 1)
             width = nonzero(right - left)

@@ -78,8 +78,8 @@ def plot_critical_difference(ranking: Ranking, *, ax: Axes | None = None) -> Axe
         plot.plot([tick, tick], [0, 0.15], **ink)
         plot.text(tick, 0.25, str(tick), ha="center", va="bottom")
     for row, (first, last) in enumerate(groups):
-        span, height = [ranks[first] - 0.03, ranks[last] + 0.03], [-0.3 * (row + 1)] * 2
-        plot.plot(span, height, color=style.color(0), linewidth=3, solid_capstyle="butt", zorder=3)
+        span, heights = [ranks[first] - 0.03, ranks[last] + 0.03], [-0.3 * (row + 1)] * 2
+        plot.plot(span, heights, color=style.color(0), linewidth=3, solid_capstyle="butt", zorder=3)
     top = -0.3 * len(groups) - 0.6
     for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
         left = place < half

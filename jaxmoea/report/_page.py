@@ -67,7 +67,7 @@ def _indicator_section(
         out / "tables" / f"{stem}-tests.csv",
         tests.assign(**labels).to_csv(index=False, lineterminator="\n"),
     )
-    section = {
+    section: dict[str, Any] = {
         "title": indicator_title(name),
         "higher": higher,
         "table": table,

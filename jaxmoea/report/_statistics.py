@@ -99,7 +99,8 @@ def rank_sum_tests(
     )
     if baseline is not None and baseline not in set(runs["algorithm"]):
         raise ValueError(
-            f"There is no algorithm {baseline!r}. {suggestion(baseline, runs['algorithm'].unique())}"
+            f"There is no algorithm {baseline!r}. "
+            f"{suggestion(baseline, runs['algorithm'].unique())}"
         )
     for problem, values in samples(runs, indicator).items():
         pairs = list(itertools.combinations(values, 2))

@@ -76,7 +76,8 @@ def _from_array(data: bytes, columns: Sequence[str] | None) -> np.ndarray:
     points = np.load(io.BytesIO(data), allow_pickle=False)
     if points.ndim != 2 or points.dtype.kind not in "iuf":
         raise ValueError(
-            f"expected real numbers of shape (points, objectives), not {points.dtype} {points.shape}."
+            f"expected real numbers of shape (points, objectives), not {points.dtype} "
+            f"{points.shape}."
         )
     chosen = slice(None) if columns is None else _named(columns, None, (True,) * points.shape[1])
     return points[:, chosen].astype(float)

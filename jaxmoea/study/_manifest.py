@@ -68,7 +68,7 @@ class Manifest:
         return manifest
 
     def _check_whole(self) -> None:
-        entries = [(self.data, ("precision", "environments", "reference"))]
+        entries: list[tuple[Any, Any]] = [(self.data, ("precision", "environments", "reference"))]
         entries += [(entry, ("settings", "seeds", "error")) for entry in self.cells.values()]
         entries += [(self.problems[key[0]], ("fingerprint", "true_front")) for key in self.cells]
         for entry, names in entries:
@@ -86,7 +86,7 @@ class Manifest:
                     f"{folder} holds other files, such as {path.name}, and no {NAME}. "
                     "Choose a new or empty folder."
                 )
-        blank = {"environments": [], "reference": None, "problems": {}, "cells": []}
+        blank: dict[str, Any] = {"environments": [], "reference": None, "problems": {}, "cells": []}
         return Manifest(folder, {"format": FORMAT, "precision": float_type().name, **blank})
 
     def write(self) -> None:
@@ -111,7 +111,8 @@ class Manifest:
         if any(key[0] == problem and self._has_runs(key) for key in self.cells):
             for change in changes(self.problems[problem]["fingerprint"], fingerprint)[:1]:
                 raise StoreError(
-                    f"The problem {problem} differs from the one in {self.folder}: {change}. {_REMEDY}"
+                    f"The problem {problem} differs from the one in {self.folder}: "
+                    f"{change}. {_REMEDY}"
                 )
         else:
             self.problems[problem] = {
@@ -121,7 +122,8 @@ class Manifest:
         if stored and self._has_runs(cell.key):
             for change in differences(stored["settings"], cell.settings)[:1]:
                 raise StoreError(
-                    f"{self.folder} holds {algorithm} on {problem} with other settings: {change}. {_REMEDY}"
+                    f"{self.folder} holds {algorithm} on {problem} with other settings: "
+                    f"{change}. {_REMEDY}"
                 )
         else:
             stored = {

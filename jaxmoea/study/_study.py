@@ -144,7 +144,7 @@ class Study:
 
     def _workers(self, scheduler: str | None) -> Workers:
         if scheduler is None:
-            return LocalWorkers()
+            return LocalWorkers(self.cells)
         return ClusterWorkers(scheduler, self.cells, self._models.files)
 
     def run(self, out: Path, scheduler: str | None = None, progress: bool = False) -> Outcome:

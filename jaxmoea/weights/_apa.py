@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import clip, greater, indices, nonzero, on_simplex, power, to_unit_box
 from jaxmoea.core._backend import native, select

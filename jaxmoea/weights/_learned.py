@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import columns, nonzero, on_simplex, squared_distance, take, to_unit_box
 from jaxmoea.core._errors import real_number

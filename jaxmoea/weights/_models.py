@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, jvp, lax
 from jax.nn import logsumexp
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._arrays import nonzero
 from jaxmoea.core._errors import is_traced, real_number

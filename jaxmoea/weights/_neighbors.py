@@ -4,20 +4,29 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxmoea.core._arrays import columns, indices, squared_distance, take
+from jaxmoea.core._arrays import columns, indices, least, row, squared_distance, take
+from jaxmoea.core._backend import per_backend
 from jaxmoea.core._pairs import map_rows
 from jaxmoea.core._sorting import invert, order
+
+# Up to here a CPU picks neighbours one by one, inside a single kernel, faster than `top_k`.
+_PICKING_LIMIT = 2048
 
 
 def _among_all(weights: Array, count: int) -> Array:
     everyone, rows = columns(weights), indices(len(weights))
 
-    def nearest(item: tuple[Array, tuple[Array, ...]]) -> Array:
-        index, weight = item
+    def distances(index: Array) -> Array:
         # A vector is its own nearest neighbour even when it has twins.
-        return lax.top_k(jnp.where(rows == index, 1, -squared_distance(weight, everyone)), count)[1]
+        return jnp.where(rows == index, 0, squared_distance(row(everyone, index), everyone) + 1e-30)
 
-    return map_rows(nearest, (rows, everyone))
+    def pick(left: Array, step: None) -> tuple[Array, Array]:
+        _, nearest = least(left)
+        return jnp.where(rows == nearest, jnp.inf, left), nearest
+
+    by_picking = lambda: lax.map(lambda i: lax.scan(pick, distances(i), length=count)[1], rows)
+    by_top_k = lambda: map_rows(lambda i: lax.top_k(-distances(i), count)[1], rows)
+    return per_backend(by_picking, by_top_k) if len(weights) <= _PICKING_LIMIT else by_top_k()
 
 
 def _along_line(positions: Array, count: int) -> Array:

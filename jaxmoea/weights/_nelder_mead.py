@@ -9,7 +9,7 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea.core._arrays import indices
+from jaxmoea.core._arrays import indices, with_row
 from jaxmoea.core._backend import select
 from jaxmoea.core._struct import Struct
 
@@ -48,9 +48,9 @@ class Simplex(Struct):
         return jnp.where(self.phase == _FILL, waiting, self._beyond_centroid(self.phase))
 
     def _placed(self, index: Array, vertex: Array, cost: Array) -> Self:
-        costs = self.costs.at[index].set(cost)
+        costs = with_row(self.costs, index, cost)
         phase = jnp.where(jnp.isnan(costs).any(), _FILL, _REFLECT).astype(jnp.int32)
-        return self._with(vertices=self.vertices.at[index].set(vertex), costs=costs, phase=phase)
+        return self._with(vertices=with_row(self.vertices, index, vertex), costs=costs, phase=phase)
 
     def _shrunk(self) -> Self:
         best = self.costs.argmin()
@@ -64,7 +64,7 @@ class Simplex(Struct):
     def tell(self, vertex: Array, cost: Array) -> Self:
         phase, costs, worst = self.phase, self.costs, self.costs.argmax()
         cost = jnp.where(jnp.isnan(cost), jnp.inf, cost)
-        second_worst = costs.at[worst].set(-jnp.inf).max()
+        second_worst = jnp.where(indices(len(costs)) == worst, -jnp.inf, costs).max()
         follow_up = jnp.select(
             [cost < costs.min(), cost < second_worst, cost < costs[worst]],
             [_EXPAND, _REFLECT, _CONTRACT_OUTSIDE],

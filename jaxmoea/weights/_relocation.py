@@ -1,4 +1,4 @@
-"""Discrete moves that no gradient can make: from where a point earns least to where it earns most."""
+"""Moves that no gradient can make: from where a point earns least to where it earns most."""
 
 from typing import Any
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from jaxmoea.core._backend import select
 from jaxmoea.core._errors import known_name, real_number, true_or_false, whole_number

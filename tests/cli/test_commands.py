@@ -12,7 +12,10 @@ SMALL = ("--algorithm", "nsga2", "--pop-size", 12, "--generations", 40, "--seeds
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, atexit\natexit.register(lambda: print({'jax', 'numpy'} & set(sys.modules)))\nfrom jaxmoea.cli import main\nmain(['run', '--help'])"
+    script = (
+        "import sys, atexit\natexit.register(lambda: print({'jax', 'numpy'} & "
+        "set(sys.modules)))\nfrom jaxmoea.cli import main\nmain(['run', '--help'])"
+    )
     text = python("-c", script)
     assert "--pop-size" in text and text.strip().endswith("set()")
 
@@ -78,7 +81,8 @@ def test_compiled_programs_are_kept_between_calls(tmp_path):
 
 def test_your_own_model_and_its_report(cli, tmp_path):
     (tmp_path / "beam.py").write_text(
-        "import jaxmoea as jm\nproblem = jm.Problem.from_numpy(lambda x: (x[0], 1 / x[0]), [1], [2], n_obj=2)"
+        "import jaxmoea as jm\nproblem = jm.Problem.from_numpy(lambda x: (x[0], 1 / x[0]), "
+        "[1], [2], n_obj=2)"
     )
     status, text, _ = cli(
         "run", "--problem", f"{tmp_path}/beam.py:problem", *SMALL, "--out", tmp_path / "out"

@@ -74,7 +74,8 @@ def test_history_holds_indicators_and_fronts_at_its_stride():
 RESUME = """
 import sys, pathlib, jax, numpy as np, jaxmoea as jm
 problem, algorithm, path = jm.problems.ZDT1(5), jm.MoHAEA(12), pathlib.Path(sys.argv[1])
-state = jm.load_state(path, algorithm) if path.exists() else algorithm.init(problem, jax.random.key(0), evaluations=120)
+state = algorithm.init(problem, jax.random.key(0), evaluations=120)
+state = jm.load_state(path, algorithm) if path.exists() else state
 part = jm.resume(problem, algorithm, state, int(sys.argv[2]), history=1)
 jm.save_state(path, algorithm, part.state)
 np.savez(sys.argv[3], **part.history)

@@ -105,7 +105,7 @@ def test_after_apa_no_single_point_can_gain(x64, count, p1, p2):
     for i in range(1, count - 1):
         area = lambda s, i=i: (x[i + 1] - s) * (y[i - 1] - (1 - s**p1) ** (1 / p2))
         best = minimize_scalar(
-            lambda s: -area(s), bounds=(x[i - 1], x[i + 1]), options={"xatol": 1e-14}
+            lambda s, area=area: -area(s), bounds=(x[i - 1], x[i + 1]), options={"xatol": 1e-14}
         )
         assert -best.fun - area(x[i]) < 1e-10
 

@@ -1,4 +1,4 @@
-"""The batched update: a generation is evaluated at once, and each subproblem takes its best offer."""
+"""The batched update: all children are evaluated at once, and each subproblem takes the best."""
 
 import jax.numpy as jnp
 from jax import Array

@@ -9,7 +9,7 @@ from jax import Array
 from jaxmoea.algorithms._moead._adapter import WeightAdapter
 from jaxmoea.algorithms._moead._subproblems import Subproblems
 from jaxmoea.core._arrays import take
-from jaxmoea.core._backend import when
+from jaxmoea.core._backend import native, when
 from jaxmoea.core._options import choice, number, size
 from jaxmoea.core._population import Population
 from jaxmoea.core._sorting import invert, order
@@ -54,7 +54,7 @@ class FrontFitting(WeightAdapter):
             return packed(merged(archive, without_variables(children)), len(archive))
 
         def refitted(both: tuple[Subproblems, Survey]) -> tuple[Subproblems, Survey]:
-            weights, exponents = self.fitted(notes.archive, notes.first_weights)
+            weights, exponents = native(lambda: self.fitted(notes.archive, notes.first_weights))
             done = notes._replace(adapted=jnp.array(True), exponents=exponents)
             return subproblems.reweighted(weights), done
 

@@ -4,12 +4,14 @@ import functools
 from typing import Any, Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxmoea.algorithms._guided import along_and_across
 from jaxmoea.core._arrays import Columns, columns, greater, indices, row, take, total, unit_rows
+from jaxmoea.core._backend import native
 from jaxmoea.core._pairs import least_over
 from jaxmoea.core._population import Population, feasibility_first
+from jaxmoea.core._sorting import placed
 from jaxmoea.core._struct import Struct, static
 from jaxmoea.weights._neighbors import neighborhoods
 
@@ -47,6 +49,20 @@ class Scalarizer(Struct):
         return total(terms) if self.kind == "weighted-sum" else functools.reduce(greater, terms)
 
 
+def _as_bits(neighbors: Array) -> Array:
+    """Bit b of word [w, j] says that j is a neighbour of subproblem 32 w + b."""
+    count, words = len(neighbors), -(-len(neighbors) // 32)
+    word = indices(words)
+
+    def with_bit(bit: Array, table: Array) -> Array:
+        places = word[:, None] * count + take(neighbors, jnp.minimum(32 * word + bit, count - 1))
+        marks = jnp.full(places.size, jnp.uint32(1) << jnp.asarray(bit, jnp.uint32))
+        return table | placed(marks, places.ravel(), words * count)
+
+    blank = jnp.zeros(words * count, jnp.uint32)
+    return native(lambda: lax.fori_loop(0, 32, with_bit, blank)).reshape(words, count)
+
+
 class Subproblems(Struct):
     """Row i of `population` is the best solution found for row i of `weights`."""
 
@@ -56,19 +72,14 @@ class Subproblems(Struct):
     scalarizer: Scalarizer
     weights: Array
     neighbors: Array
-    # Bit b of word [w, j] says that j is a neighbour of 32 w + b. Only sequential updates use it.
+    # The neighbourhoods as bits, for sequential updates only.
     membership: Array | None
     ties_replace: bool = static()
 
     def reweighted(self, weights: Array) -> Self:
         """With new weights, and the neighbourhoods that follow from them."""
-        neighbors, membership = neighborhoods(weights, self.neighbors.shape[1]), self.membership
-        if membership is not None:
-            owners = indices(len(weights))[:, None]
-            bits = jnp.broadcast_to(
-                jnp.uint32(1) << (owners & 31).astype(jnp.uint32), neighbors.shape
-            )
-            membership = jnp.zeros_like(membership).at[owners >> 5, neighbors].add(bits)
+        neighbors = neighborhoods(weights, self.neighbors.shape[1])
+        membership = None if self.membership is None else _as_bits(neighbors)
         return self._with(weights=weights, neighbors=neighbors, membership=membership)
 
     def neighborhood(self, index: Array) -> Array:

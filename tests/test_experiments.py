@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments import a100
+from experiments.papers.__main__ import PAPERS, main
+from experiments.speed import against_peers
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_quick_form_of_each_paper(paper, tmp_path):
+    main([paper, "--quick", "--runs", str(tmp_path)])
+    summary = tmp_path / f"{paper}-quick" / "summary"
+    cells = pd.read_csv(summary / "comparison.csv")
+    printed = cells.dropna(subset="ratio")
+    assert "grad-moead" in set(cells["algorithm"]) and len(printed) >= 12
+    np.testing.assert_allclose(printed["ratio"], printed["ours"] / printed["printed"], rtol=1e-3)
+    # Runs this short cannot meet the aim, so the comparison must say so.
+    assert "miss" in set(cells["verdict"]) and list(summary.glob("*.png"))
+
+
+def test_the_benchmark_runs_beside_pygmo():
+    assert against_peers.single_run(quick=True).count("×") == 2
+
+
+def test_kernel_launches_are_counted_through_loops_and_branches():
+    hlo = """
+%inner (p: f32[]) -> f32[] {
+  %a = f32[] fusion(%p), calls=%fused
+  ROOT %b = f32[] custom-call(%a)
+}
+%idle (p: f32[]) -> f32[] {
+  ROOT %p = f32[] parameter(0)
+}
+%generation (p: f32[]) -> f32[] {
+  %c = f32[] while(%p), condition=%idle, body=%inner, backend_config={"known_trip_count":{"n":"10"}}
+  %d = f32[] while(%c), condition=%idle, body=%inner
+  ROOT %e = f32[] conditional(%d), branch_computations={%idle, %inner}
+}
+ENTRY %main (p: f32[]) -> f32[] {
+  ROOT %f = f32[] while(%p), condition=%idle, body=%generation
+}
+"""
+    assert a100.count_launches(hlo) == (4, 22, 1, 2)
