@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxmoea.core._algorithm import Algorithm
 from jaxmoea.core._arrays import Columns, total
@@ -33,7 +33,8 @@ class Guided(Algorithm):
 
     def _first_weights(self, n_obj: int) -> Array:
         given = self._default_weights(n_obj) if self.weights is None else self.weights
-        return jnp.asarray(given, float)
+        # Without the barrier, XLA would sort a large constant, slowly, while it compiles.
+        return lax.optimization_barrier(jnp.asarray(given, float))
 
     def _check(self, problem: Problem) -> None:
         super()._check(problem)

@@ -78,7 +78,8 @@ class RVEA(Guided, Elitist):
         chords, niches = least_over(
             lambda ray: squared_distance(headings, ray), columns(notes.rays)
         )
-        weight = n_obj * jnp.minimum(context.progress, 1) ** self.alpha
+        # The paper tests three or more objectives. With two, its factor stalls convergence.
+        weight = (n_obj if n_obj > 2 else 1) * jnp.minimum(context.progress, 1) ** self.alpha
         penalty = 1 + weight * _angle(chords) / take(notes.gaps, niches)
         by_niche = order(niches, pool.violation, penalty * jnp.linalg.norm(shifted, axis=1))
         niches, valid = take((niches, pool.valid), by_niche)

@@ -152,7 +152,7 @@ def test_rvea(rng, x64, n_obj):
             cost = {
                 i: (
                     violation[i],
-                    (1 + n_obj * 0.5**2 * between[i, ray] / gaps[ray]) * np.linalg.norm(shifted[i]),
+                    (1 + {2: 1, 3: 3}[n_obj] * 0.5**2 * between[i, ray] / gaps[ray]) * np.linalg.norm(shifted[i]),
                 )
                 for i in members
             }
