@@ -57,7 +57,8 @@ def count_launches(hlo: str) -> Launches:
 
     def of_line(line: str) -> Launches:
         if loop := re.search(r" while\(.*body=%?([\w.\-]+)", line):
-            inner, trips = of_body(loop[1]), re.search(r'known_trip_count":\{"n":"(\d+)', line)
+            inner = of_body(loop[1])
+            trips = re.search(r'known_trip_count":\{"n":"(\d+)', line)
             return inner._replace(
                 steps=inner.steps * int(trips[1] if trips else 1),
                 open_loops=inner.open_loops + (not trips),

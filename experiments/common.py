@@ -58,6 +58,8 @@ def publish(page: str, name: str, text: str, save: bool) -> None:
     """Print a result; with `save`, also put it between its two markers in a page of the manual."""
     print(text, flush=True)
     if save:
-        path, opening, closing = ROOT / "docs" / page, f"<!-- {name} -->\n", f"<!-- /{name} -->"
+        path = ROOT / "docs" / page
+        opening = f"<!-- {name} -->\n"
+        closing = f"<!-- /{name} -->"
         before, rest = path.read_text().split(opening)
         path.write_text(f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}")

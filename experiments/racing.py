@@ -45,10 +45,8 @@ def our_runs(work: Workload, seeds: Any, **options: Any) -> tuple[float, Any]:
     """The seconds that the whole call took, less compilation, and its result."""
     import jaxmoea as jm
 
-    problem, algorithm = (
-        our_problem(work),
-        jm.algorithms.get(work.algorithm, pop_size=work.pop_size, **options),
-    )
+    problem = our_problem(work)
+    algorithm = jm.algorithms.get(work.algorithm, pop_size=work.pop_size, **options)
     began = time.perf_counter()
     result = jm.minimize(problem, algorithm, evaluations=work.evaluations, seeds=seeds)
     return time.perf_counter() - began - (result.compile_seconds or 0), result

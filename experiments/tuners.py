@@ -74,7 +74,8 @@ def picture() -> Figure:
         ),
     ]
     for place, (title, front, start) in enumerate(cases, 1):
-        n_obj, tuning = start.shape[1], jm.weights.tune(front, start, ref=REFERENCE, record=True)
+        n_obj = start.shape[1]
+        tuning = jm.weights.tune(front, start, ref=REFERENCE, record=True)
         plot = figure.add_subplot(1, 3, place, projection="3d" if n_obj == 3 else None)
         surface = front(jm.weights.lattice(n_obj, 600 if n_obj == 2 else 60))
         jm.report.plot_fronts(tuning.points, surface, ax=plot)

@@ -73,10 +73,8 @@ Each cell is ours / printed = ratio, with misses in bold. `comparison.csv` holds
 
 
 def reproduce(paper: Paper, runs_folder: Path, out: Path, quick: bool, rerun: bool) -> None:
-    study, began = (
-        tomllib.loads((Path(__file__).parent / f"{paper.name}.toml").read_text()),
-        time.perf_counter(),
-    )
+    study = tomllib.loads((Path(__file__).parent / f"{paper.name}.toml").read_text())
+    began = time.perf_counter()
     results = (
         jm.run_study(_shrunk(study) if quick else study, runs_folder, progress=True)
         if rerun

@@ -10,7 +10,8 @@ from experiments.papers import jmetal
 from experiments.papers.geometry import TEN_WEIGHTS, curve, draw_grid, draw_rays
 from experiments.papers.paper import Claim, Note, Paper, panels
 
-ASYMMETRIC, SYMMETRIC = ((0.5, 1.0), (2.0, 1.0)), ((0.5, 0.5), (2.0, 2.0))
+ASYMMETRIC = ((0.5, 1.0), (2.0, 1.0))
+SYMMETRIC = ((0.5, 0.5), (2.0, 2.0))
 
 
 def figures(results: jm.Results, runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:

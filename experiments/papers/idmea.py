@@ -43,11 +43,9 @@ def score(results: jm.Results, problem: str) -> Scores:
 
 
 def _over_time(result: jm.Result, problem: str, indicator: str) -> dict[str, np.ndarray]:
-    history, measure, front = (
-        result.history or {},
-        getattr(jm.indicators, indicator),
-        _front(problem),
-    )
+    history = result.history or {}
+    measure = getattr(jm.indicators, indicator)
+    front = _front(problem)
     values = [
         per_run(measure, F, front, mask)
         for F, mask in zip(history["F"], history["mask"], strict=True)

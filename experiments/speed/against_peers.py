@@ -33,21 +33,23 @@ def race(quick: bool) -> str:
     seeds, rows = range(4 if quick else 256), []
     with peer_pool() as pool:
         for work in _workloads(quick):
-            compiling, true_front = (
-                our_runs(work, 1)[1].compile_seconds,
-                our_problem(work).pareto_front(),
-            )
+            compiling = our_runs(work, 1)[1].compile_seconds
+            true_front = our_problem(work).pareto_front()
             brief = work._replace(evaluations=3 * work.pop_size)
             peer_runs(pool, peers.pygmo_run, brief, range(4 * cores()))
-            rounds = [
-                (our_runs(work, seeds), peer_runs(pool, peers.pygmo_run, work, seeds))
-                for _ in range(ROUNDS)
-            ]
-            ours, theirs = (np.median([each[side][0] for each in rounds]) for side in (0, 1))
-            result, fronts = rounds[0][0][1], rounds[0][1][1]
+            # We run every seed in each round; pygmo, whose rate does not depend on that, a share.
+            shares = [seeds[turn::ROUNDS] for turn in range(ROUNDS)]
+            ours, theirs, fronts = [], [], []
+            for share in shares:
+                seconds, result = our_runs(work, seeds)
+                ours.append(len(seeds) / seconds)
+                seconds, found = peer_runs(pool, peers.pygmo_run, work, share)
+                theirs.append(len(share) / seconds)
+                fronts += found
+            our_rate = np.median(ours)
             entries = {
-                f"jaxmoea ({result.device})": (len(seeds) / ours, fronts_of(result)),
-                "pygmo": (len(seeds) / theirs, fronts),
+                f"jaxmoea ({result.device})": (our_rate, fronts_of(result)),
+                "pygmo": (np.median(theirs), fronts),
             }
             for name, run in _slower_peers(work).items():
                 # EvoX compiles during its first run, so that one must be the same size.
@@ -56,7 +58,7 @@ def race(quick: bool) -> str:
                 entries[name] = (cores() / seconds, fronts)
             for place, (name, (rate, fronts)) in enumerate(entries.items()):
                 volume = f"{np.median(hypervolumes(fronts, true_front)):.4f}"
-                lead = f"{len(seeds) / ours / rate:.1f}×" if place else ""
+                lead = f"{our_rate / rate:.1f}×" if place else ""
                 rows.append(
                     [
                         "" if place else work,

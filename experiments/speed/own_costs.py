@@ -118,10 +118,8 @@ def growth(quick: bool) -> str:
 
 
 def large_study(quick: bool) -> str:
-    job, rows = (
-        "-m jaxmoea run --problem zdt1 --algorithm pal-moead --pop-size 25 --evaluations 25000",
-        [],
-    )
+    job = "-m jaxmoea run --problem zdt1 --algorithm pal-moead --pop-size 25 --evaluations 25000"
+    rows = []
     for seeds in (2,) if quick else (100, 1000, 10_000):
         with tempfile.TemporaryDirectory() as out:
             process = fresh(*job.split(), "--seeds", seeds, "--out", out)

@@ -19,7 +19,8 @@ class Process(NamedTuple):
 def fresh(*arguments: object) -> Process:
     """Run Python with an empty compilation cache."""
     with tempfile.TemporaryDirectory() as cache:
-        began, environment = time.perf_counter(), {**os.environ, "JAX_COMPILATION_CACHE_DIR": cache}
+        began = time.perf_counter()
+        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": cache}
         command = [sys.executable, *map(str, arguments)]
         with subprocess.Popen(
             command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True

@@ -103,7 +103,9 @@ class DMEA(Guided):
         (population, archive), space = memory, context.space
         member_key, length_key, gate_key, mutation_key = random.split(context.key, 4)
         rows = random.distinct_integers(member_key, (self.pop_size,), archive.valid.sum(), 2)
-        X, first, second = population.X, take(archive.X, rows[0]), take(archive.X, rows[1])
+        X = population.X
+        first = take(archive.X, rows[0])
+        second = take(archive.X, rows[1])
         units = space._in_own_units(X)
         length = self.convergence_step * random.uniform(length_key, (self.pop_size, 1))
         step = where_rows(

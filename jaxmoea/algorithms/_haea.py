@@ -142,7 +142,8 @@ class MoHAEA(Guided, HAEA):
         parents = memory.population
         from_zero = self.origin == "zero" or (self.origin == "auto" and context.space.standard)
         origin = jnp.where((memory.ideal < jnp.inf) & (not from_zero), memory.ideal, 0)
-        rays, units = unit_rows(self._first_weights(len(origin))), context.units(parents)
+        rays = unit_rows(self._first_weights(len(origin)))
+        units = context.units(parents)
 
         def cost(own: Array, rival: Array) -> Array:
             heading = unit_rows((own - origin[None]) / units[None])

@@ -48,7 +48,7 @@ class PaEpsilonMyDE(Algorithm):
     has about `pop_size` boxes on the front. Points far outside the grid have it rebuilt.
 
     Args:
-        crossover: The DE operator; the individual being evolved is its target.
+        crossover: The DE operator. Its target is the individual, or later an archive member.
         mutation: Applied to every child.
         grid: "pareto-adaptive" (paε), "asymmetric" (apaε; two objectives only) or "uniform".
         switch: The share of the budget after which parents come from the archive.
@@ -61,7 +61,7 @@ class PaEpsilonMyDE(Algorithm):
     crossover: DifferentialEvolution = part(DifferentialEvolution(0.25), DifferentialEvolution)
     mutation: Mutation = part(PolynomialMutation(), Mutation)
     grid: str = choice("pareto-adaptive", "asymmetric", "uniform")
-    switch: float = probability(0.6)
+    switch: float = probability(0.1)
     threshold: int = size(100, low=2)
     theta: float = number(0.01, high=0.5)
 
@@ -103,7 +103,9 @@ class PaEpsilonMyDE(Algorithm):
         return [first, *mates]
 
     def propose(self, memory: Gridded, context: Context) -> tuple[Array, None]:
-        population, archive, space = memory.population, memory.archive, context.space
+        population = memory.population
+        archive = memory.archive
+        space = context.space
         early_key, late_key, crossover_key, mutation_key = random.split(context.key, 4)
         late = (context.progress >= self.switch) & (archive.valid.sum() >= _LEAST_PARENTS)
         early = random.distinct_integers(early_key, (self.pop_size,), self.pop_size, 3)
@@ -113,7 +115,8 @@ class PaEpsilonMyDE(Algorithm):
             [take(archive.X, rows) for rows in near],
             [take(population.X, rows) for rows in early],
         )
-        trial = self.crossover._trial(crossover_key, population.X, parents[::-1], space)
+        target = select(late, parents[0], population.X)
+        trial = self.crossover._trial(crossover_key, target, parents[::-1], space)
         return self.mutation(mutation_key, [clip(trial, *space._box(trial))], space)[0], None
 
     def _fitted_grid(self, archive: Population) -> EpsilonGrid:

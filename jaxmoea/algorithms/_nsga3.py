@@ -79,7 +79,8 @@ class NSGA3(Guided, Elitist):
     def _survive(self, pool: Population, notes: Hyperplane, context: Context) -> Survivors:
         fronts = front_ranks(pool.F, pool.feasible, needed=self.pop_size)
         scaled, notes = normalized(pool, fronts == 0, notes)
-        rays, points = unit_rows(self._first_weights(pool.F.shape[1])), columns(scaled)
+        rays = unit_rows(self._first_weights(pool.F.shape[1]))
+        points = columns(scaled)
         distances, niches = least_over(lambda ray: along_and_across(points, ray)[1], columns(rays))
         within = jnp.cumsum(jnp.zeros(len(pool) + 1, jnp.int32).at[fronts].add(1))
         last = jnp.where(within >= self.pop_size, indices(len(within)), len(pool)).min()

@@ -67,11 +67,9 @@ class RVEA(Guided, Elitist):
         return Survivors(population, (population.violation,), self._first_notes(population))
 
     def _survive(self, pool: Population, notes: Vectors, context: Context) -> Survivors:
-        ideal, units, n_obj = (
-            jnp.minimum(notes.ideal, pool.ideal),
-            context.units(pool),
-            len(notes.ideal),
-        )
+        ideal = jnp.minimum(notes.ideal, pool.ideal)
+        units = context.units(pool)
+        n_obj = len(notes.ideal)
         origin = jnp.where(ideal < jnp.inf, ideal, extents(pool.F, pool.valid)[0])
         shifted = (pool.F - origin[None]) / units[None]
         headings = columns(unit_rows(shifted))

@@ -36,7 +36,8 @@ def _optimal_chain(points: np.ndarray, k: int, ref: np.ndarray) -> list[int]:
     widths, heights = ref[0] - points[:, 0], points[:, 1]
     best, links = widths * (ref[1] - heights), []
     for _ in range(k - 1):
-        extended, link = np.full(len(points), -np.inf), np.zeros(len(points), int)
+        extended = np.full(len(points), -np.inf)
+        link = np.zeros(len(points), int)
         for last in range(1, len(points)):
             totals = best[:last] + widths[last] * (heights[:last] - heights[last])
             link[last] = totals.argmax()

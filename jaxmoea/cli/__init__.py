@@ -1,5 +1,6 @@
 """The command line. Each command imports JAX only when it runs, so `--help` answers at once."""
 
+import errno
 import os
 import sys
 import warnings
@@ -13,6 +14,8 @@ _INTERRUPTED = 130
 
 
 def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return "The disk is full. Stored runs are intact: free some space and repeat the command."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     if hasattr(error, "format_message"):

@@ -100,7 +100,8 @@ def run_one(settings: dict[str, Any], out: Path) -> None:
 def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
     from jaxmoea.report._statistics import quantile
 
-    runs, scoring = outcome.results._scores(key), outcome.results.scoring(key[0])
+    runs = outcome.results._scores(key)
+    scoring = outcome.results.scoring(key[0])
     typer.echo(
         f"{key[1]} on {key[0]}: {len(runs['seed']):,} runs of "
         f"{int(np.max(runs['evaluations'])):,} evaluations"

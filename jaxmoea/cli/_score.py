@@ -57,7 +57,8 @@ def scores_of(
     chosen = None if columns is None else [name.strip() for name in columns.split(",")]
     n_obj = None if reference is None else len(reference)
     F = _finite_rows(read_front(file, n_obj, columns=chosen, **reading), file)
-    signs, scores = _signs(maximize, F.shape[1]), dict[str, Any](points=len(F))
+    signs = _signs(maximize, F.shape[1])
+    scores = dict[str, Any](points=len(F))
     with jax.enable_x64(True):
         if reference is not None and estimate:
             scores["hv_estimate"], scores["hv_error"] = indicators.estimate_hypervolume(

@@ -64,7 +64,10 @@ class HostModel:
     ) -> None:
         if executor is not None and not hasattr(executor, "map"):
             raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}.")
-        self.call, self.n_obj, self.batched, self.executor = call, n_obj, batched, executor
+        self.call = call
+        self.n_obj = n_obj
+        self.batched = batched
+        self.executor = executor
         # JAX wraps an exception raised in a callback; `run` re-raises this one as itself.
         self.last_error: Exception | None = None
 
@@ -91,7 +94,8 @@ class HostModel:
     def assess(self, X: Any, active: Any, dtype: np.dtype) -> Outputs:
         """Objectives and total violation of the active rows; the others are not evaluated."""
         rows = np.asarray(active)
-        F, violation = np.zeros((len(rows), self.n_obj), dtype), np.zeros(len(rows), dtype)
+        F = np.zeros((len(rows), self.n_obj), dtype)
+        violation = np.zeros(len(rows), dtype)
         try:
             values, G = self(np.asarray(X)[rows])
         except Exception as error:

@@ -115,7 +115,8 @@ class Problem(Node):
             raise TypeError(f"fn must be a function, not {fn!r}.")
         if not (callable(constraints) or isinstance(constraints, bool | None)):
             raise TypeError(f"constraints must be a function or True, not {constraints!r}.")
-        n_obj, constrained = whole_number("n_obj", n_obj), bool(constraints or equalities)
+        n_obj = whole_number("n_obj", n_obj)
+        constrained = bool(constraints or equalities)
         call = ModelCall(fn, constraints, equalities, real_number("tolerance", tolerance, 0))
         return object.__new__(Problem)._define(
             _space_of(lower, upper, n_obj, maximize, integer, constrained),
@@ -154,7 +155,8 @@ class Problem(Node):
         integer: Any = False,
     ) -> "Problem":
         """A problem with no function, which you evaluate yourself between `ask` and `tell`."""
-        n_obj, constrained = whole_number("n_obj", n_obj), true_or_false("constrained", constrained)
+        n_obj = whole_number("n_obj", n_obj)
+        constrained = true_or_false("constrained", constrained)
         space = _space_of(lower, upper, n_obj, maximize, integer, constrained)
         return object.__new__(Problem)._define(space, "external")
 

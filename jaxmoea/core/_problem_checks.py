@@ -68,7 +68,8 @@ def checked_bounds(lower: Any, upper: Any, integer: tuple[bool, ...]) -> tuple[A
     low = np.where((low < lower) & ~fixed, np.nextafter(low, kind.type(np.inf)), low)
     high = np.where((high > upper) & ~fixed, np.nextafter(high, kind.type(-np.inf)), high)
     refuse((low >= high) & ~fixed, f"{kind} has no values between them; shift the variable{hint}")
-    low, high = np.where(whole, np.ceil(lower), low), np.where(whole, np.floor(upper), high)
+    low = np.where(whole, np.ceil(lower), low)
+    high = np.where(whole, np.floor(upper), high)
     return low.astype(float), high.astype(float)
 
 

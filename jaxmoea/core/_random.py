@@ -114,6 +114,7 @@ def distinct_integers(key: Array, shape: Shape, count: Any, draws: int) -> list[
             value += value >= earlier
         drawn.append(jnp.minimum(value, jnp.maximum(count - 1, 0)).astype(jnp.int32))
         for place, earlier in enumerate(ascending):
-            ascending[place], value = jnp.minimum(earlier, value), jnp.maximum(earlier, value)
+            ascending[place] = jnp.minimum(earlier, value)
+            value = jnp.maximum(earlier, value)
         ascending.append(value)
     return drawn

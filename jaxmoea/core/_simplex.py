@@ -27,7 +27,8 @@ def lattice(n_obj: int, divisions: int) -> np.ndarray:
     Returns:
         `(C(divisions + n_obj - 1, n_obj - 1), n_obj)` weights, in ascending order.
     """
-    n_obj, divisions = whole_number("n_obj", n_obj, 2), whole_number("divisions", divisions)
+    n_obj = whole_number("n_obj", n_obj, 2)
+    divisions = whole_number("divisions", divisions)
     count = lattice_size(n_obj, divisions)
     if count > _MOST_POINTS:
         raise ValueError(f"That lattice has {count:,} points: reduce divisions or n_obj.")

@@ -49,7 +49,8 @@ def _as_ordered_integers(key: Array) -> Array:
 
 def _order_by_counting(keys: Columns) -> Array:
     """A row's place is the number of rows before it."""
-    count, ranks = len(keys[0]), stored([_as_ordered_integers(key) for key in keys])
+    count = len(keys[0])
+    ranks = stored([_as_ordered_integers(key) for key in keys])
 
     def tally(seen: Array, rival: Columns) -> tuple[Array, None]:
         before = rival[-1] < ranks[-1]

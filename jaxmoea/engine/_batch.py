@@ -27,8 +27,8 @@ class Batch:
     tile: int
     # Which input leaves differ between the cells that may share a tile.
     varying: tuple[bool, ...]
-    stopping: Stopping = Stopping()
-    x64: bool = False
+    stopping: Stopping
+    x64: bool
 
 
 @dataclasses.dataclass
@@ -75,7 +75,9 @@ class _Tile:
     """Takes the tile under way through its generations, keeping the cursor up to date."""
 
     def __init__(self, batch: Batch, cursor: Cursor, program: Program) -> None:
-        self.cursor, self.program, self.stopping = cursor, program, batch.stopping
+        self.cursor = cursor
+        self.program = program
+        self.stopping = batch.stopping
         self.jobs = batch.jobs[len(cursor.finished) :][: batch.tile]
         self.inputs = program.inputs(self.jobs)
         self.last = self.jobs[0][0].generations
@@ -92,7 +94,8 @@ class _Tile:
     def _move_on(self) -> None:
         cursor, program, began = self.cursor, self.program, time.perf_counter()
         if cursor.state is None:
-            cursor.state, cursor.generation = program.begin(self.inputs, self.jobs), 1
+            cursor.state = program.begin(self.inputs, self.jobs)
+            cursor.generation = 1
         else:
             count = self._generations_until_next_pause()
             state = program.advance(self.inputs, cursor.state, count)
@@ -108,7 +111,8 @@ class _Tile:
         due = lambda period: bool(period) and cursor.generation % period == 0
         if not (ended or due(self.stride) or due(self.stopping.stall)):
             return False
-        outcomes, snapshots = self.program.summarize(self.inputs, cursor.state), cursor.snapshots
+        outcomes = self.program.summarize(self.inputs, cursor.state)
+        snapshots = cursor.snapshots
         with_latest = [*snapshots, outcomes._record()] if self.stride else []
         cursor.snapshots = with_latest if due(self.stride) else snapshots  # type: ignore[assignment]
         for index, job in enumerate(self.jobs):

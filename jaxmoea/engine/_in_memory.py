@@ -12,7 +12,7 @@ from jaxmoea.engine._cells import Cell, Key
 from jaxmoea.engine._machine import Machine, check_results_fit
 from jaxmoea.engine._progress import progress_bar
 from jaxmoea.engine._result import stacked
-from jaxmoea.engine._schedule import Execution, LocalWorkers, Task, grouped
+from jaxmoea.engine._schedule import Execution, LocalWorkers, Task, grouped, with_lookahead
 from jaxmoea.engine._stopping import Stopping
 
 
@@ -20,7 +20,8 @@ def run_in_memory(
     cells: Sequence[Cell], seeds: Sequence[int], stopping: Stopping, tile: Any, progress: bool
 ) -> tuple[dict[Key, Record], Execution, Machine]:
     """The finished runs of each cell. `stopping.seconds` is for the whole call."""
-    workers, tile = LocalWorkers(cells), None if tile is None else whole_number("tile", tile)
+    workers = LocalWorkers(cells)
+    tile = None if tile is None else whole_number("tile", tile)
     machine = workers.machine
     check_results_fit(cells, len(seeds))
     groups = grouped(cells, seeds, machine, tile)
@@ -33,8 +34,7 @@ def run_in_memory(
         for (cell, seed), record in zip(task.batch.jobs, task.cursor.finished, strict=False):
             records[cell.key][seed] = record
 
-    batches = (batch for group in groups for batch in group.batches(machine.slots))
-    tasks = (Task(dataclasses.replace(batch, stopping=stopping)) for batch in batches)
+    tasks = map(Task, with_lookahead(group.batches(machine.slots, stopping) for group in groups))
     with progress_bar(len(cells) * len(seeds), progress) as advance:
         execution = Execution(keep, advance)
         execution.run(tasks, workers)

@@ -59,7 +59,8 @@ class Machine:
             return 1
         if wanted or self.platform == "cpu":
             return wanted or 1
-        share, fitting = math.ceil(runs / self.slots), max(self.slot_bytes // run_bytes(cell), 1)
+        share = math.ceil(runs / self.slots)
+        fitting = max(self.slot_bytes // run_bytes(cell), 1)
         return math.ceil(share / math.ceil(share / fitting))
 
     def check_fits(self, cell: Cell, tile: int, runs: int) -> None:
@@ -75,7 +76,9 @@ class Machine:
 
 
 def result_bytes(cell: Cell) -> int:
-    size, n_var, n_obj = cell.algorithm.pop_size, cell.problem.n_var, cell.problem.n_obj
+    size = cell.algorithm.pop_size
+    n_var = cell.problem.n_var
+    n_obj = cell.problem.n_obj
     records = cell.history._records(cell.generations) if cell.history else 0
     records = min(records, cell.planned // size) if cell.limit > cell.planned else records
     return float_type().itemsize * size * (n_var + (2 * n_obj + 2) * (1 + records)) + 2048
@@ -88,7 +91,8 @@ def run_bytes(cell: Cell) -> int:
 
 def check_results_fit(cells: Sequence[Cell], runs_each: int) -> None:
     # Results are gathered run by run and then stacked, so they briefly exist twice.
-    needed, free = 2 * runs_each * sum(map(result_bytes, cells)), host_memory()
+    needed = 2 * runs_each * sum(map(result_bytes, cells))
+    free = host_memory()
     if needed > free * _USABLE_SHARE:
         raise ValueError(
             f"The results of {runs_each * len(cells):,} run(s) need about {readable(needed)} of "

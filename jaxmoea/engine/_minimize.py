@@ -71,13 +71,18 @@ def minimize(
     planned = algorithm._budget(evaluations, generations)
     open_ended = evaluations is None and generations is None and (seconds or stall)
     points = None if start is None else problem.space._checked_start(start, algorithm.pop_size)
-    key, limit = (problem.name, algorithm._label), _NO_LIMIT if open_ended else planned
+    key = (problem.name, algorithm._label)
+    limit = _NO_LIMIT if open_ended else planned
     cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
     arrays, execution, machine = run_in_memory(
         [cell], checked_seeds(seeds), stopping, tile, progress
     )
     if execution.errors:
-        raise execution.errors[key]
+        error = execution.errors[key]
+        if arrays:
+            error.result = result_of(arrays[key], str(machine))  # type: ignore[attr-defined]
+            error.add_note("The runs that had finished are in this exception's `result`.")
+        raise error
     result = result_of(arrays[key], str(machine))
     warn_of_troubles(result)
     return dataclasses.replace(

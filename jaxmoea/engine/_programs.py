@@ -140,7 +140,8 @@ class HostProgram(Program):
             X, state = algorithm.ask(state)
             active = np.arange(len(X)) < evaluations - done
             F, violation = problem._host.assess(X, active, float_type())
-            state, done = _absorb(algorithm, state, F, violation, active), done + len(X)
+            state = _absorb(algorithm, state, F, violation, active)
+            done = done + len(X)
         return state
 
     def begin(self, inputs: Any, jobs: Sequence[Job]) -> State:
@@ -175,7 +176,8 @@ class _Cache:
         self, cell: Cell, tile: int, varying: tuple[bool, ...], device: Any
     ) -> tuple[Program, float]:
         """The program, and the seconds spent waiting for it to compile."""
-        key, began = (cell.signature, tile, varying, device), time.perf_counter()
+        key = (cell.signature, tile, varying, device)
+        began = time.perf_counter()
         with self._lock:
             if key in self._programs:
                 self._programs.move_to_end(key)

@@ -24,7 +24,9 @@ def progress_bar(total: int, shown: bool) -> Iterator[Callable[[float], None]]:
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(*columns, console=console) as bar:
-        task, done, printed = bar.add_task("", total=total), 0.0, time.monotonic()
+        task = bar.add_task("", total=total)
+        done = 0.0
+        printed = time.monotonic()
 
         def advance(runs: float) -> None:
             nonlocal done, printed

@@ -118,7 +118,8 @@ class Results(Mapping[Key, Result]):
 
     def convergence(self, problem: str, algorithm: str) -> dict[str, np.ndarray] | None:
         """A cell's history, with `hv` and `igd` added from its recorded fronts if it lacks them."""
-        history, scoring = self[problem, algorithm].history, self._scoring(problem)
+        history = self[problem, algorithm].history
+        scoring = self._scoring(problem)
         if history is None or scoring is None or "igd" in history or "F" not in history:
             return history
         return history | score_runs(scoring, history["F"], history["mask"], score_history)

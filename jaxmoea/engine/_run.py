@@ -188,7 +188,8 @@ def run(
         history: What to record along the way.
     """
     checked_algorithm(algorithm)._check(problem)
-    budget, words = algorithm._budget(evaluations, generations), random.as_key(key)
+    budget = algorithm._budget(evaluations, generations)
+    words = random.as_key(key)
     points = None if start is None else problem.space._checked_start(start, algorithm.pop_size)
     recording = _recording(problem, -(-budget // algorithm.pop_size), history, done=1)
     compute = lambda: _run(problem, algorithm, words, np.int32(budget), points, **recording)

@@ -6,7 +6,8 @@ import itertools
 import math
 import queue
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
@@ -17,8 +18,11 @@ from jaxmoea.core._arrays import float_type
 from jaxmoea.engine._batch import Batch, Cursor, work
 from jaxmoea.engine._cells import Cell, Key
 from jaxmoea.engine._machine import Machine, local_slots, result_bytes, run_bytes
+from jaxmoea.engine._stopping import Stopping
 
-SLICE_SECONDS = 0.5
+_AT_THE_BUDGET = Stopping()
+_GROUPS_AHEAD = 2
+_SLICE_SECONDS = 0.5
 # Short runs leave a core idle between compiled calls, unless other threads are waiting for it.
 _THREADS_PER_CORE = 3
 _LIGHT_RUN_BYTES = 2**24
@@ -41,21 +45,21 @@ class Group:
     seeds: Sequence[int]
     tile: int
 
-    def batches(self, slots: int) -> Iterator[Batch]:
+    def batches(self, slots: int, stopping: Stopping = _AT_THE_BUDGET) -> Iterator[Batch]:
         together = [self.cells] if self.tile > 1 else [[cell] for cell in self.cells]
         # Several batches per worker even out the finish; small ones bound what a crash costs.
         fair = math.ceil(len(self.seeds) * len(self.cells) / (16 * slots))
         bounded = min(
             fair, _MOST_RUNS_PER_BATCH, _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0])
         )
-        size, x64 = max(bounded // self.tile, 1) * self.tile, float_type() == np.float64
+        # Runs on a clock go one tile at a time, so that no worker gets more than its share.
+        size = self.tile * (max(bounded // self.tile, 1) if stopping.seconds == math.inf else 1)
+        x64 = float_type() == np.float64
         for cells in together:
-            jobs, varying = (
-                ((c, seed) for c in cells for seed in self.seeds),
-                _varying_leaves(cells),
-            )
+            jobs = ((c, seed) for c in cells for seed in self.seeds)
+            varying = _varying_leaves(cells)
             while chunk := list(itertools.islice(jobs, size)):
-                yield Batch(chunk, self.tile, varying, x64=x64)
+                yield Batch(chunk, self.tile, varying, stopping, x64)
 
 
 def grouped(
@@ -71,6 +75,17 @@ def grouped(
         groups.append(Group(members, seeds, machine.tile(members[0], runs, tile)))
         machine.check_fits(members[0], groups[-1].tile, runs)
     return groups
+
+
+def with_lookahead(per_group: Iterable[Iterator[Batch]]) -> Iterator[Batch]:
+    """Each group's first batch comes early, so that it compiles while earlier groups run."""
+    begun: deque[Iterator[Batch]] = deque()
+    for batches in per_group:
+        yield from itertools.islice(batches, 1)
+        begun.append(batches)
+        if len(begun) > _GROUPS_AHEAD:
+            yield from begun.popleft()
+    yield from itertools.chain(*begun)
 
 
 def _settled(call: Callable[[], Any]) -> "Future[Any]":
@@ -103,7 +118,8 @@ class LocalWorkers:
             slots *= _THREADS_PER_CORE
         for device in slots:
             self._free.put(device)
-        self._count, self._threads = len(slots), ThreadPoolExecutor(len(slots), "jaxmoea")
+        self._count = len(slots)
+        self._threads = ThreadPoolExecutor(len(slots), "jaxmoea")
 
     def capacity(self) -> int:
         return self._count
@@ -111,7 +127,7 @@ class LocalWorkers:
     def _work(self, batch: Batch, cursor: Cursor) -> Cursor:
         device = self._free.get()
         try:
-            return work(batch, cursor, SLICE_SECONDS, device)
+            return work(batch, cursor, _SLICE_SECONDS, device)
         finally:
             self._free.put(device)
 
@@ -119,7 +135,7 @@ class LocalWorkers:
         if batch.jobs[0][0].problem._host is None:
             return self._threads.submit(self._work, batch, cursor)
         # A Python model may not be safe to call from several threads, so it stays on this one.
-        return _settled(lambda: work(batch, cursor, SLICE_SECONDS, self._first))
+        return _settled(lambda: work(batch, cursor, _SLICE_SECONDS, self._first))
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
@@ -189,7 +205,9 @@ class Execution:
         except Exception as error:
             for key in task.keys:
                 self.errors.setdefault(key, error)
-            self._retire(task, active)
+            idle = [other for other, running in active.items() if running is None]
+            for doomed in (other for other in idle if other.keys <= self.errors.keys()):
+                self._retire(doomed, active)
             return
         progress = task.cursor.runs_done(task.batch)
         self.advance(progress - task.counted)

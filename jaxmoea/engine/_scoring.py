@@ -44,7 +44,9 @@ class Scoring(Struct):
     def of(
         front: np.ndarray, maximize: Iterable[bool], source: str, reference: Any = None
     ) -> "Scoring":
-        flipped, low, high = np.array(list(maximize)), front.min(axis=0), front.max(axis=0)
+        flipped = np.array(list(maximize))
+        low = front.min(axis=0)
+        high = front.max(axis=0)
         span = np.where(high > low, high - low, 1) * np.where(flipped, -1, 1)
         point = _REFERENCE[source] if reference is None else reference
         return Scoring(front, np.where(flipped, high, low), span, np.full(len(span), point), source)

@@ -21,7 +21,8 @@ def _spread(F: Array, mask: Array, front: Array, wanted: Array) -> Array:
         chain = take(points, order(*masked_columns(points, present)))
         return chain, jnp.stack([chain[0], chain[present.sum() - 1]])
 
-    (chain, ends), (_, true_ends) = in_order(F, mask), in_order(front, wanted)
+    chain, ends = in_order(F, mask)
+    _, true_ends = in_order(front, wanted)
     distance = lambda a, b: root(squared_distance(columns(a), columns(b)))
     gaps = distance(chain[1:], chain[:-1])
     return _unevenness(distance(ends, true_ends).sum(), gaps, indices(len(gaps)) < mask.sum() - 1)

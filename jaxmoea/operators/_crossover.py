@@ -30,8 +30,11 @@ class SBX(Operator):
     eta: float = number(20.0)
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
-        (pair_key, gene_key), lanes = random.split(key), Lanes(space, parents[0])
-        (a, b), lower, upper = map(lanes.flat, parents), lanes.lower, lanes.upper
+        pair_key, gene_key = random.split(key)
+        lanes = Lanes(space, parents[0])
+        a, b = map(lanes.flat, parents)
+        lower = lanes.lower
+        upper = lanes.upper
         words = random.bits(gene_key, lanes.shape)
         u, swapped = random.to_uniform(words), (words & 1) == 1
         pair_draws = lanes.flat(random.uniform(pair_key, (len(parents[0]), 1)))
@@ -88,7 +91,8 @@ class UniformCrossover(Operator):
     mutation: Mutation = part(UniformMutation(), Mutation)
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
-        (a, b), (swap_key, first_key, second_key) = parents, random.split(key, 3)
+        a, b = parents
+        swap_key, first_key, second_key = random.split(key, 3)
         lanes = Lanes(space, a)
         swapped = (lanes.rows(random.bits(swap_key, lanes.shape)) & 1) == 1
         return (

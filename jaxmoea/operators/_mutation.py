@@ -43,7 +43,8 @@ class Mutation(Operator):
         return x + jnp.where(upward, 1, -1) * jnp.maximum(jnp.abs(step), 1)
 
     def vary(self, key: Array, parents: Sequence[Array], space: Space) -> Children:
-        (gate_key, value_key), lanes = random.split(key), Lanes(space, parents[0])
+        gate_key, value_key = random.split(key)
+        lanes = Lanes(space, parents[0])
         rate = jnp.where(self.rate < 0, 1 / space.n_var, self.rate)
         chosen = random.uniform(gate_key, lanes.shape) < rate
 

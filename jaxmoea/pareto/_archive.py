@@ -18,7 +18,8 @@ def merged(archive: Population, newcomers: Population) -> Population:
     old = masked_columns(archive.F, archive.feasible)
     offered = masked_columns(newcomers.F, newcomers.feasible)
     admitted = newcomers.feasible & (count_over(lambda member: covers(member, offered), old) == 0)
-    new, rows = masked_columns(newcomers.F, admitted), indices(len(newcomers))
+    new = masked_columns(newcomers.F, admitted)
+    rows = indices(len(newcomers))
 
     def displaces(item: tuple) -> Array:
         index, point = item

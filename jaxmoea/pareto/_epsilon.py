@@ -38,7 +38,8 @@ class EpsilonGrid(Struct):
         Widths form a geometric series whose middle edge is `2 ** (-1 / p)` (Hernández-Díaz et
         al., 2007).
         """
-        n_obj, boxes = whole_number("n_obj", n_obj), whole_number("boxes", boxes)
+        n_obj = whole_number("n_obj", n_obj)
+        boxes = whole_number("boxes", boxes)
         log_ratio = 2 * jnp.log(2.0 ** (1 / real_number("p", p, 1e-2)) - 1)
         share = jnp.arange(boxes + 1) / boxes
         flat = jnp.abs(log_ratio) < 1e-6

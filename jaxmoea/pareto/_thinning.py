@@ -84,7 +84,8 @@ def _thin(
         alive = alive & (indices(len(alive)) != index)
         return alive, _refreshed(points, alive, nearest, index)
 
-    start, excess = (alive, nearest_distances(points, alive, count)), alive.sum() - keep
+    start = (alive, nearest_distances(points, alive, count))
+    excess = alive.sum() - keep
     return native(lambda: lax.fori_loop(0, excess, remove, start)[0])
 
 
@@ -167,7 +168,8 @@ def _kth_smallest(values: Array, k: int) -> Array:
 
 def kth_distance(points: Columns, alive: Array, k: int) -> Array:
     """The squared distance from each point to its `k`-th nearest alive other."""
-    distances, rows = functools.partial(_distances_to_alive, points, alive), indices(len(alive))
+    distances = functools.partial(_distances_to_alive, points, alive)
+    rows = indices(len(alive))
     return per_backend(
         lambda: lax.map(lambda index: _kth_smallest(stored(distances(index)), k), rows),
         lambda: map_rows(lambda index: -lax.top_k(-distances(index), k)[0][-1], rows),

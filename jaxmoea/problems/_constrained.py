@@ -106,7 +106,8 @@ class WeldedBeam(Benchmark):
         throat = np.sqrt(2) * weld * length
         radius = jnp.hypot(length, weld + height) / 2
         inertia = throat * (length**2 / 12 + (weld + height) ** 2 / 4)
-        direct, twisting = load / throat, load * (overhang + length / 2) * radius / inertia
+        direct = load / throat
+        twisting = load * (overhang + length / 2) * radius / inertia
         shear = jnp.sqrt(direct**2 + twisting**2 + direct * twisting * length / radius)
         stress = 6 * load * overhang / (width * height**2)
         buckling = 64746.022 * (1 - 0.0282346 * height) * height * width**3

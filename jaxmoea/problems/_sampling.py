@@ -35,7 +35,8 @@ def farthest_rows(points: np.ndarray, gaps: np.ndarray, count: int) -> list[int]
 
 def far_apart(points: np.ndarray, count: int) -> np.ndarray:
     """`count` well-spread rows of a cloud, its extremes among them."""
-    ranges, extremes = np.ptp(points, axis=0), _with_extremes(points)[:count]
+    ranges = np.ptp(points, axis=0)
+    extremes = _with_extremes(points)[:count]
     scaled = points / np.where(ranges > 0, ranges, 1)
     gaps = np.min([((scaled - scaled[row]) ** 2).sum(axis=1) for row in extremes], axis=0)
     return points[[*extremes, *farthest_rows(scaled, gaps, count - len(extremes))]]

@@ -69,24 +69,25 @@ def _level_groups(ranks: list[float], difference: float) -> list[tuple[int, int]
 
 def plot_critical_difference(ranking: Ranking, *, ax: Axes | None = None) -> Axes:
     """Mean ranks on a line, with bars joining algorithms that do not differ significantly."""
-    plot, names = style.axes(ax), sorted(ranking.ranks, key=ranking.ranks.__getitem__)
+    plot = style.axes(ax)
+    names = sorted(ranking.ranks, key=ranking.ranks.__getitem__)
     ranks, count = [ranking.ranks[name] for name in names], len(names)
-    groups, half = _level_groups(ranks, ranking.critical_difference), (count + 1) // 2
+    groups = _level_groups(ranks, ranking.critical_difference)
+    half = (count + 1) // 2
     ink: dict[str, Any] = {"color": "black", "linewidth": 0.8, "clip_on": False}
     plot.plot([1, count], [0, 0], **ink)
     for tick in range(1, count + 1):
         plot.plot([tick, tick], [0, 0.15], **ink)
         plot.text(tick, 0.25, str(tick), ha="center", va="bottom")
     for row, (first, last) in enumerate(groups):
-        span, heights = [ranks[first] - 0.03, ranks[last] + 0.03], [-0.3 * (row + 1)] * 2
+        span = [ranks[first] - 0.03, ranks[last] + 0.03]
+        heights = [-0.3 * (row + 1)] * 2
         plot.plot(span, heights, color=style.color(0), linewidth=3, solid_capstyle="butt", zorder=3)
     top = -0.3 * len(groups) - 0.6
     for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
         left = place < half
-        height, edge = (
-            top - 0.7 * (place if left else count - 1 - place),
-            0.9 if left else count + 0.1,
-        )
+        height = top - 0.7 * (place if left else count - 1 - place)
+        edge = 0.9 if left else count + 0.1
         plot.plot([rank, rank, edge], [0, height, height], **ink)
         plot.text(
             edge,

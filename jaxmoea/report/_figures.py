@@ -31,7 +31,8 @@ class Captioned(NamedTuple):
 
 def _panels(titles: list[str], solid: bool = False, width: float = 2.5) -> tuple[Figure, list[Any]]:
     across = min(len(titles), _PANELS_PER_ROW)
-    down, zoom = math.ceil(len(titles) / across), 1.5 if len(titles) == 1 else 1
+    down = math.ceil(len(titles) / across)
+    zoom = 1.5 if len(titles) == 1 else 1
     figure = Figure((zoom * width * across, zoom * 2.4 * down), layout="constrained")
     panels = [
         figure.add_subplot(down, across, i + 1, projection="3d" if solid else None)

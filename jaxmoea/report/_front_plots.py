@@ -71,11 +71,10 @@ def plot_parallel_coordinates(
     color: str | None = None,
 ) -> Axes:
     """One line per point, with each objective scaled to the reference front's range, or its own."""
-    points, plot = np.vstack(_point_sets(fronts, _MOST_RUNS_DRAWN)), style.axes(ax)
-    basis, places = (
-        points if reference is None else np.asarray(reference),
-        np.arange(points.shape[1]),
-    )
+    points = np.vstack(_point_sets(fronts, _MOST_RUNS_DRAWN))
+    plot = style.axes(ax)
+    basis = points if reference is None else np.asarray(reference)
+    places = np.arange(points.shape[1])
     if len(points):
         ranges = np.ptp(basis, axis=0)
         scaled = (points - basis.min(axis=0)) / np.where(ranges > 0, ranges, 1)

@@ -146,11 +146,9 @@ def write_report(
         raise TypeError(f"results must come from sweep or load, not be {type(results).__name__}.")
     if not results:
         raise ValueError("There are no finished runs to report on.")
-    folder, runs, statistic = (
-        Path(out),
-        results.to_frame(),
-        known_name("statistic", statistic, SPREADS),
-    )
+    folder = Path(out)
+    runs = results.to_frame()
+    statistic = known_name("statistic", statistic, SPREADS)
     with matplotlib.rc_context(_PRINT_STYLE):
         indicators = _indicator_sections(results, runs, statistic, folder)
         problems = [

@@ -92,11 +92,9 @@ def rank_sum_tests(
     import pandas as pd
     from scipy import stats
 
-    sign, alpha, rows = (
-        cost_sign(indicator, higher_is_better),
-        real_number("alpha", alpha, 0, 1),
-        [],
-    )
+    sign = cost_sign(indicator, higher_is_better)
+    alpha = real_number("alpha", alpha, 0, 1)
+    rows = []
     if baseline is not None and baseline not in set(runs["algorithm"]):
         raise ValueError(
             f"There is no algorithm {baseline!r}. "
@@ -129,7 +127,8 @@ def friedman_ranks(
     """Rank algorithms by their median on each problem, and test the ranks (Demšar, 2006)."""
     from scipy import stats
 
-    by_problem, sign = samples(runs, indicator), cost_sign(indicator, higher_is_better)
+    by_problem = samples(runs, indicator)
+    sign = cost_sign(indicator, higher_is_better)
     names = list(dict.fromkeys(name for values in by_problem.values() for name in values))
     complete = [values for values in by_problem.values() if len(values) == len(names)]
     if len(names) < 2 or not complete:

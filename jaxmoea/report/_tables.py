@@ -130,10 +130,8 @@ def summary_table(
 
     An algorithm is level with the best unless `rank_sum_tests`, over all pairs, tells them apart.
     """
-    statistic, sign = (
-        known_name("statistic", statistic, SPREADS),
-        cost_sign(indicator, higher_is_better),
-    )
+    statistic = known_name("statistic", statistic, SPREADS)
+    sign = cost_sign(indicator, higher_is_better)
     tests = rank_sum_tests(runs, indicator, alpha=alpha, higher_is_better=higher_is_better)
     same = {
         (t.problem, frozenset((t.algorithm, t.rival)))

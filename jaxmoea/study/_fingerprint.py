@@ -48,7 +48,8 @@ def changes(stored: dict[str, Any], current: dict[str, Any]) -> list[str]:
     found += [
         f"{meaning} changed" for name, meaning in _MEANINGS.items() if stored[name] != current[name]
     ]
-    old, new = np.array(stored["probe"], float), np.array(current["probe"], float)
+    old = np.array(stored["probe"], float)
+    new = np.array(current["probe"], float)
     # The tolerance allows for another device's rounding.
     if old.shape != new.shape or not np.allclose(old, new, rtol=1e-4, atol=1e-6, equal_nan=True):
         found.append("it returns other values than before")

@@ -33,7 +33,8 @@ def stored_seeds(folder: Path) -> set[int]:
 
 
 def results_of(manifest: Manifest) -> Results:
-    cells, folders = manifest.cells, {key: manifest.runs_folder(key) for key in manifest.cells}
+    cells = manifest.cells
+    folders = {key: manifest.runs_folder(key) for key in manifest.cells}
     stored = {key: len(stored_seeds(folder)) for key, folder in folders.items()}
     wanted = {key: sum(last - first + 1 for first, last in cells[key]["seeds"]) for key in cells}
 

@@ -44,7 +44,8 @@ def _imported(path: Path) -> ModuleType:
     free = other is None or getattr(other, "__file__", None) == str(path)
     name = path.stem if free else f"jaxmoea_model_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
     module = ModuleType(name)
-    module.__file__, module.__spec__ = str(path), importlib.util.spec_from_file_location(name, path)
+    module.__file__ = str(path)
+    module.__spec__ = importlib.util.spec_from_file_location(name, path)
     sys.modules[name] = module
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
@@ -90,7 +91,8 @@ class Models:
         if not (isinstance(subject, str) and (".py:" in subject or subject.endswith(".py"))):
             return named_problem(subject, options)
         file, _, name = subject.replace("\\", "/").partition(".py:")
-        path, name = (self._folder / f"{file.removesuffix('.py')}.py").resolve(), name or "problem"
+        path = (self._folder / f"{file.removesuffix('.py')}.py").resolve()
+        name = name or "problem"
         module, digest = self._load(path)
         if not hasattr(module, name):
             defined = [key for key, value in vars(module).items() if isinstance(value, Problem)]

@@ -79,7 +79,8 @@ class Store:
         batch, finished = task.batch, task.cursor.finished
         runs = zip(batch.jobs, finished, strict=False)
         for key, own in itertools.groupby(runs, lambda run: run[0][0].key):
-            block, folder = stacked([record for _, record in own]), self._manifest.runs_folder(key)
+            block = stacked([record for _, record in own])
+            folder = self._manifest.runs_folder(key)
             folder.mkdir(parents=True, exist_ok=True)
             write_arrays(folder / f"{int(block['seed'][0]):010d}.npz", block)
         if finished:

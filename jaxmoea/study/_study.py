@@ -13,12 +13,21 @@ import jax
 from jaxmoea.core._arrays import float_type
 from jaxmoea.core._errors import known_name, one_line, real_number, true_or_false, whole_number
 from jaxmoea.core._files import write_arrays
+from jaxmoea.engine._batch import Batch
 from jaxmoea.engine._cells import Cell, Key, checked_seeds
 from jaxmoea.engine._machine import Machine, local_slots, result_bytes, run_bytes
 from jaxmoea.engine._plan import blaming, plan
 from jaxmoea.engine._progress import progress_bar
 from jaxmoea.engine._results import Results
-from jaxmoea.engine._schedule import Execution, Group, LocalWorkers, Task, Workers, grouped
+from jaxmoea.engine._schedule import (
+    Execution,
+    Group,
+    LocalWorkers,
+    Task,
+    Workers,
+    grouped,
+    with_lookahead,
+)
 from jaxmoea.problems._stack import members_of, stack_shape
 from jaxmoea.study._cluster import ClusterWorkers
 from jaxmoea.study._fingerprint import fingerprint
@@ -125,19 +134,17 @@ class Study:
         return Forecast(machine, groups, lacking, len(programs), memory, disk)
 
     def _tasks(self, groups: list[Group], slots: int, done: dict, store: Store) -> Iterator[Task]:
-        for group in groups:
+        def lacking(group: Group) -> Iterator[Batch]:
             for batch in group.batches(slots):
-                if jobs := [
-                    (cell, seed) for cell, seed in batch.jobs if seed not in done[cell.key]
-                ]:
-                    yield store.resumed(dataclasses.replace(batch, jobs=jobs))
+                if jobs := [job for job in batch.jobs if job[1] not in done[job[0].key]]:
+                    yield dataclasses.replace(batch, jobs=jobs)
+
+        return map(store.resumed, with_lookahead(map(lacking, groups)))
 
     def _write_true_fronts(self, manifest: Manifest, done: dict[Key, set[int]]) -> None:
         for label, cell in {cell.key[0]: cell for cell in self.cells}.items():
-            path, in_use = (
-                manifest.front_file(label),
-                any(done[key] for key in done if key[0] == label),
-            )
+            path = manifest.front_file(label)
+            in_use = any(done[key] for key in done if key[0] == label)
             if cell.true_front is not None and not (in_use and path.exists()):
                 path.parent.mkdir(exist_ok=True)
                 write_arrays(path, {"F": cell.true_front})

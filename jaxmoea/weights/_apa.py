@@ -88,7 +88,8 @@ def fit_exponents(F: ArrayLike, mask: ArrayLike | None = None, *, theta: Any = 0
 @jax.jit
 def _fit(F: Array, mask: Array, symmetric: Array, theta: Array) -> Array:
     F, mask = usable(F, mask)
-    unit, n_obj = jnp.where(mask[:, None], to_unit_box(F, mask), 0), F.shape[1]
+    unit = jnp.where(mask[:, None], to_unit_box(F, mask), 0)
+    n_obj = F.shape[1]
     logs = jnp.log(nonzero(unit))
 
     def residuals(log_p: Array) -> tuple[Array, Array]:

@@ -65,12 +65,14 @@ def uniform_design(n_obj: int, count: int) -> np.ndarray:
     The good lattice points of least centred discrepancy are mapped from the cube to the simplex.
     Beyond a few hundred weights, a cheaper discrepancy first shortlists the generators.
     """
-    n_obj, count = whole_number("n_obj", n_obj, 2, 1000), whole_number("count", count, 1, 10**7)
+    n_obj = whole_number("n_obj", n_obj, 2, 1000)
+    count = whole_number("count", count, 1, 10**7)
     return _to_simplex(_cube_points(best_generator(n_obj - 1, count), count))
 
 
 def _to_simplex(points: np.ndarray) -> np.ndarray:
-    kept, ones = points ** (1 / np.arange(points.shape[1], 0, -1)), np.ones(len(points))
+    kept = points ** (1 / np.arange(points.shape[1], 0, -1))
+    ones = np.ones(len(points))
     return np.cumprod(np.column_stack([ones, kept]), axis=1) * np.column_stack([1 - kept, ones])
 
 
@@ -80,7 +82,8 @@ def even_weights(n_obj: int, count: int) -> np.ndarray:
     divisions = divisions_within(n_obj, count)
     if not divisions:
         return uniform_design(n_obj, count)
-    grid, missing = lattice(n_obj, divisions), count - lattice_size(n_obj, divisions)
+    grid = lattice(n_obj, divisions)
+    missing = count - lattice_size(n_obj, divisions)
     if not missing:
         return grid
     from scipy.spatial import KDTree

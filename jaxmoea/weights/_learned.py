@@ -76,7 +76,8 @@ def _fit(F: Array, mask: Array, overreach: Array) -> LearnedFront:
 
 def _close_neighbors(points: Array, mask: Array) -> tuple[Array, Array]:
     """Each point's nearest others, and which of them lie on its own piece of the front."""
-    count, everyone = min(4 * points.shape[1] - 5, len(points) - 1), columns(points)
+    count = min(4 * points.shape[1] - 5, len(points) - 1)
+    everyone = columns(points)
 
     def nearest(point: tuple[Array, ...]) -> tuple[Array, Array]:
         squares = squared_distance(point, everyone)
@@ -97,7 +98,8 @@ def _least_squares(features: Array, targets: Array, ridge: Array) -> Array:
 
 def patchwork(points: Array, mask: Array, overreach: Any) -> LearnedFront:
     """Curved patches through non-dominated points that are already scaled."""
-    directions, (rows, close) = on_simplex(points), _close_neighbors(points, mask)
+    directions = on_simplex(points)
+    rows, close = _close_neighbors(points, mask)
     offsets = lambda a: jnp.where(close[..., None], take(a, rows) - a[:, None], 0)
     turns, moves = offsets(directions), offsets(points)
     # Flat patches would not do: ascent would chase their errors rather than the front.
@@ -107,7 +109,8 @@ def patchwork(points: Array, mask: Array, overreach: Any) -> LearnedFront:
         [_SLOPE_RIDGE * turning, _BEND_RIDGE * (squares**2).sum(axis=1)], axis=1
     )
     fit = _least_squares(jnp.concatenate([turns, squares], axis=2), moves, ridge)
-    up, down = jnp.maximum(moves.max(axis=1), 0), jnp.maximum(-moves.min(axis=1), 0)
+    up = jnp.maximum(moves.max(axis=1), 0)
+    down = jnp.maximum(-moves.min(axis=1), 0)
     slack = _SLACK * jnp.sqrt(squares.max(axis=1))
     reach = (jnp.maximum(up, overreach * down) + slack, jnp.maximum(down, overreach * up) + slack)
     return LearnedFront(points, directions, mask, fit[:, :-1].swapaxes(1, 2), fit[:, -1], reach)

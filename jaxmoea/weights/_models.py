@@ -46,7 +46,8 @@ class AsymmetricFront(Options):
     p: Any = option((1.0, 1.0), exponent, static=False)
 
     def __call__(self, directions: ArrayLike) -> Array:
-        rays, p = jnp.asarray(directions, float), jnp.asarray(self.p, float)[None]
+        rays = jnp.asarray(directions, float)
+        p = jnp.asarray(self.p, float)[None]
         if p.shape != (1, rays.shape[1]):
             raise ValueError(f"p must list {rays.shape[1]} exponents, not {np.shape(self.p)}.")
 

@@ -22,7 +22,8 @@ def marginal_volumes(points: Array, count: int, ref: Array) -> Array:
         return uncovered_by_members(columns(points), list(ref), count)
     volumes = ray_volumes(ref[None] - points, _RAYS_PER_POINT * count)
     owners = indices(len(points))[:, None] == volumes[:count].argmax(axis=0)[None]
-    best, second = volumes[:count].max(axis=0), jnp.where(owners, 0, volumes)[:count].max(axis=0)
+    best = volumes[:count].max(axis=0)
+    second = jnp.where(owners, 0, volumes)[:count].max(axis=0)
     return jnp.maximum(volumes - jnp.where(owners, second[None], best[None]), 0).mean(axis=1)
 
 
@@ -38,7 +39,8 @@ def relocated(
     def exchange(carry: tuple) -> tuple:
         points, moved, left, _ = carry
         volumes = marginal_volumes(jnp.concatenate([points, candidates]), count, ref)
-        losses, gains = jnp.where(fixed | moved, jnp.inf, volumes[:count]), volumes[count:]
+        losses = jnp.where(fixed | moved, jnp.inf, volumes[:count])
+        gains = volumes[count:]
         worthwhile = bonus * gains.max() > losses.min()
         leaves = worthwhile & (indices(count) == losses.argmin())
         points = jnp.where(leaves[:, None], candidates[gains.argmax()][None], points)

@@ -109,10 +109,8 @@ def plain_niching(rng, niches, distances, safe, tied, wanted):
 
 @pytest.mark.parametrize("wanted", [1, 4, 8])
 def test_nsga3_niching_picks_each_point_as_often_as_the_loop_does(rng, wanted):
-    niches, distances = (
-        np.array([0, 0, 1, 0, 0, 1, 1, 2, 2, 2, 2, 3, 3, 4, 4]),
-        rng.integers(3, size=15) * 1.0,
-    )
+    niches = np.array([0, 0, 1, 0, 0, 1, 1, 2, 2, 2, 2, 3, 3, 4, 4])
+    distances = rng.integers(3, size=15) * 1.0
     safe, tied, draws = np.arange(15) < 3, (np.arange(15) >= 3) & (np.arange(15) < 14), 3000
     pick = lambda key: order(
         ~tied, *niching_turns(key, *map(jnp.asarray, (niches, distances, safe, tied)))
@@ -152,7 +150,8 @@ def test_rvea(rng, x64, n_obj):
             cost = {
                 i: (
                     violation[i],
-                    (1 + {2: 1, 3: 3}[n_obj] * 0.5**2 * between[i, ray] / gaps[ray]) * np.linalg.norm(shifted[i]),
+                    (1 + {2: 1, 3: 3}[n_obj] * 0.5**2 * between[i, ray] / gaps[ray])
+                    * np.linalg.norm(shifted[i]),
                 )
                 for i in members
             }
@@ -179,14 +178,10 @@ def test_dmea(rng, x64, name, rays, n_obj):
         F = (rng.dirichlet(np.ones(n_obj), 20) + spread * rng.random((20, 1)))[
             rng.integers(20, size=2 * SIZE)
         ]
-        X, violation = (
-            np.column_stack([np.arange(24), 30 * rng.random(24)]),
-            some_violations(rng, 24, 0.1),
-        )
-        front, valid = (
-            list(np.flatnonzero(definitions.ranks(F, violation) == 0)),
-            np.isfinite(violation),
-        )
+        X = np.column_stack([np.arange(24), 30 * rng.random(24)])
+        violation = some_violations(rng, 24, 0.1)
+        front = list(np.flatnonzero(definitions.ranks(F, violation) == 0))
+        valid = np.isfinite(violation)
         unit = (F - F[front].min(axis=0)) / np.where(
             np.ptp(F[front], axis=0) > 0, np.ptp(F[front], axis=0), 1
         )
@@ -226,15 +221,11 @@ def test_haea_replaces_rewards_and_punishes(rng, x64, name, n_obj):
     algorithm = (
         jm.HAEA(count) if name == "haea" else jm.MoHAEA(count, origin="zero", weights=weights)
     )
-    F, violation = (
-        tied_points(rng, 2 * count, n_obj, 3) + np.sqrt([2, 3, 5])[:n_obj],
-        some_violations(rng, 2 * count),
-    )
-    rates, used, rows = (
-        rng.dirichlet(np.ones(3), count),
-        rng.integers(3, size=count),
-        np.arange(400.0)[:, None],
-    )
+    F = tied_points(rng, 2 * count, n_obj, 3) + np.sqrt([2, 3, 5])[:n_obj]
+    violation = some_violations(rng, 2 * count)
+    rates = rng.dirichlet(np.ones(3), count)
+    used = rng.integers(3, size=count)
+    rows = np.arange(400.0)[:, None]
     parents, children = (
         population(F[half], violation[half], rows[half])
         for half in (slice(count), slice(count, None))

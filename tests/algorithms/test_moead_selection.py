@@ -66,10 +66,8 @@ def test_one_child_of_the_sequential_update(rng, x64, kind, cap):
     for i in range(SIZE):
         ideal, wins = step(jax.tree.map(lambda a, i=i: a[i : i + 1], children), row(plan, i))
         seen = [j for j in [*range(SIZE), SIZE + i] if violation[j] == 0]
-        cost, pool = (
-            plain_cost(algorithm, F, violation, F[seen].min(axis=0)),
-            nearest[i] if plan.local[i] else range(SIZE),
-        )
+        cost = plain_cost(algorithm, F, violation, F[seen].min(axis=0))
+        pool = nearest[i] if plan.local[i] else range(SIZE)
         improved = {j for j in pool if improves(cost, SIZE + i, j, ties=cap is None)}
         np.testing.assert_array_equal(ideal, F[seen].min(axis=0))
         assert set(np.flatnonzero(wins)) <= improved and wins.sum() == min(
@@ -96,10 +94,8 @@ def test_the_batched_update(rng, x64, kind):
     algorithm, subproblems, plan, children, F, violation = situation(
         rng, scalarizing=kind, update="batched"
     )
-    cost, neighbors = (
-        plain_cost(algorithm, F, violation, F[violation == 0].min(axis=0)),
-        np.asarray(subproblems.neighbors),
-    )
+    cost = plain_cost(algorithm, F, violation, F[violation == 0].min(axis=0))
+    neighbors = np.asarray(subproblems.neighbors)
     offers = [
         [SIZE + i for i in range(SIZE) if j in neighbors[i] and improves(cost, SIZE + i, j, True)]
         for j in range(SIZE)

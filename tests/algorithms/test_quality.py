@@ -40,10 +40,8 @@ def test_hypervolume_is_within_a_percent_of_the_papers(name, problem, size, budg
     ],
 )
 def test_igd_on_zdt1_is_within_a_quarter_of_the_papers(name, budget, points, printed):
-    result, front = (
-        jm.minimize("zdt1", name, evaluations=budget, seeds=6),
-        jm.problems.ZDT1().pareto_front(points),
-    )
+    result = jm.minimize("zdt1", name, evaluations=budget, seeds=6)
+    front = jm.problems.ZDT1().pareto_front(points)
     assert (
         np.mean(
             [

@@ -130,6 +130,14 @@ def test_a_models_exception_arrives_as_itself_with_its_point(solve):
     assert caught.value.point[0] > 0.7
 
 
+def test_runs_that_finished_before_an_exception_are_not_lost():
+    left = list(range(60))
+    problem = jm.Problem.from_numpy(lambda x: (left.pop(), x[0]), [0], [1], n_obj=2)
+    with pytest.raises(IndexError) as caught:
+        jm.minimize(problem, jm.NSGA2(12), generations=2, seeds=4)
+    assert caught.value.result.seeds.tolist() == [0, 1]
+
+
 @pytest.mark.parametrize(
     ("model", "message"),
     [

@@ -18,10 +18,8 @@ PROBLEM, SMALL = jm.problems.ZDT1(5), jm.NSGA2(12)
 
 
 def test_minimize_is_run_with_each_seeds_key(x64):
-    many, one = (
-        jm.minimize(PROBLEM, SMALL, generations=8, seeds=[3, 7]),
-        jm.run(PROBLEM, SMALL, jax.random.key(7), 8),
-    )
+    many = jm.minimize(PROBLEM, SMALL, generations=8, seeds=[3, 7])
+    one = jm.run(PROBLEM, SMALL, jax.random.key(7), 8)
     assert many.seeds.tolist() == [3, 7] and one.evaluations == 96
     np.testing.assert_allclose(many.front(1)[0], one.front()[0], atol=1e-9)
 

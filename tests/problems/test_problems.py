@@ -50,10 +50,8 @@ def test_problems_match_pymoo(rng, x64, name, options):
 @pytest.mark.parametrize("n_var", [10, 31])
 @pytest.mark.parametrize("number", range(1, 11))
 def test_uf_problems_match_pygmo(rng, x64, number, n_var):
-    ours, theirs = (
-        jm.problems.get(f"uf{number}", n_var=n_var),
-        pygmo.problem(pygmo.cec2009(number, False, n_var)),
-    )
+    ours = jm.problems.get(f"uf{number}", n_var=n_var)
+    theirs = pygmo.problem(pygmo.cec2009(number, False, n_var))
     X = samples(rng, ours)
     np.testing.assert_array_equal([ours.lower, ours.upper], theirs.get_bounds())
     np.testing.assert_allclose(ours.evaluate(X), [theirs.fitness(x) for x in X], rtol=1e-9)
@@ -96,10 +94,8 @@ def test_true_fronts_are_what_the_pareto_sets_give(rng, x64, name):
     problem = jm.problems.get(name)
     X, front = optimal_points(name, problem, rng), problem.pareto_front(300)
     F = np.asarray(problem.evaluate(X))[(np.asarray(problem.constraints(X)) <= 1e-9).all(axis=1)]
-    F, scale = (
-        F[jm.pareto.non_dominated(F.round(12))] / np.ptp(front, axis=0),
-        np.ptp(front, axis=0),
-    )
+    F = F[jm.pareto.non_dominated(F.round(12))] / np.ptp(front, axis=0)
+    scale = np.ptp(front, axis=0)
     assert front.shape == (21 if name == "uf5" else 300, problem.n_obj)
     assert jm.pareto.non_dominated(front).all()
     assert jm.indicators.igd(F, front / scale) < 0.02
@@ -128,10 +124,8 @@ def test_fronts_have_their_published_extents(name, low, high):
 @pytest.mark.parametrize("name", ["kursawe", "tnk", "osy", "bnh"])
 def test_no_search_beats_a_computed_front(name):
     problem = jm.problems.get(name)
-    front, result = (
-        problem.pareto_front(),
-        jm.minimize(problem, jm.NSGA2(), generations=400, seeds=6),
-    )
+    front = problem.pareto_front()
+    result = jm.minimize(problem, jm.NSGA2(), generations=400, seeds=6)
     F, scale = result.F[result.mask], np.ptp(front, axis=0)
     assert jm.indicators.additive_epsilon(front / scale, F / scale) < 2e-3
     assert jm.indicators.igd(F / scale, front / scale) < 0.01

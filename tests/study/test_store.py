@@ -232,10 +232,8 @@ def test_labels_stay_text_in_file_names_and_csv(tmp_path):
 
 def test_format_1_results_still_open_whole_and_take_more_seeds(tmp_path):
     results = jm.load(FORMAT_1 / "results")
-    table, frame = (
-        np.genfromtxt(FORMAT_1 / "results" / "runs.csv", delimiter=",", names=True),
-        results.to_frame(),
-    )
+    table = np.genfromtxt(FORMAT_1 / "results" / "runs.csv", delimiter=",", names=True)
+    frame = results.to_frame()
     assert list(results) == [(p, a) for p in ("zdt1", "welded-beam") for a in ("nsga2", "MoHAEA")]
     for column in ("seed", "evaluations", "hv", "igd"):
         np.testing.assert_allclose(frame[column], table[column], rtol=1e-5)

@@ -87,7 +87,8 @@ class AWA(WeightAdapter):
         return jnp.where(place < n_obj, extremes, useful).astype(jnp.int32)
 
     def _with_new_utility(self, subproblems: Subproblems, notes: Elite) -> Elite:
-        population, coefficients = subproblems.population, subproblems.coefficients
+        population = subproblems.population
+        coefficients = subproblems.coefficients
         old, new = (
             subproblems.costs(coefficients, columns(F)) for F in (notes.earlier_F, population.F)
         )

@@ -42,7 +42,9 @@ def replace_together(
     A child that is not local tries a neighbourhood's worth of random subproblems.
     """
     judge = subproblems._with(ideal=jnp.minimum(subproblems.ideal, children.ideal))
-    population, coefficients, count = judge.population, judge.coefficients, len(children)
+    population = judge.population
+    coefficients = judge.coefficients
+    count = len(children)
     near = take(judge.neighbors, plan.subproblem).T
     targets = jnp.where(plan.local[None], near, random.integers(key, near.shape, count))
     held = take((judge.costs(coefficients, columns(population.F)), population.violation), targets)

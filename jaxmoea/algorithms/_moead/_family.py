@@ -153,7 +153,8 @@ class MOEAD(Guided):
             return super()._select(state, children)
         assert state._asked is not None
         (subproblems, notes, brood), turn = state._memory, state._asked[1]
-        population, index = subproblems.population, state.evaluations % self.pop_size
+        population = subproblems.population
+        index = state.evaluations % self.pop_size
         held = (columns(population.F), population.violation)
         ideal, wins = contest(
             subproblems, subproblems.coefficients, held, children, turn, self._cap
@@ -168,11 +169,9 @@ class MOEAD(Guided):
     def _generation(self, state: State, evaluate: Evaluate) -> State:
         if not self._one_at_a_time(state):
             return super()._generation(state, evaluate)
-        memory, context, allowance = (
-            state._memory,
-            self._context(state, PROPOSE),
-            self._allowance(state),
-        )
+        memory = state._memory
+        context = self._context(state, PROPOSE)
+        allowance = self._allowance(state)
         plan, breed = self._plan(memory, context), self._breeder(context)
         subproblems, children = sweep(
             memory.subproblems, plan, breed, evaluate, allowance, self._cap

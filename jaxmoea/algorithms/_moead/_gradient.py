@@ -51,7 +51,8 @@ def _unless_fixed(fixed: Array, start: Array, free: Array) -> Array:
 
 def _candidates(key: Array, model: LearnedFront, points: Array, neighbors: Array) -> Array:
     """A point of the model between each point and one of its neighbours."""
-    (count, size), (partner_key, share_key) = neighbors.shape, random.split(key)
+    count, size = neighbors.shape
+    partner_key, share_key = random.split(key)
     partners = take(points, neighbors[indices(count), random.integers(partner_key, (count,), size)])
     return model(points + random.uniform(share_key, (count, 1)) * (partners - points))
 
@@ -96,7 +97,8 @@ class HypervolumeGradient(WeightAdapter):
         self, subproblems: Subproblems, children: Population, released: Array, key: Array
     ) -> tuple[Subproblems, Array]:
         """The subproblems with new units and weights, and whether there was a front to learn."""
-        population, (count, n_obj) = subproblems.population, subproblems.weights.shape
+        population = subproblems.population
+        count, n_obj = subproblems.weights.shape
         offsets = subproblems.offsets(population)
         front = first_front(
             offsets + _LEAST_TRADE_OFF * offsets.sum(axis=1, keepdims=True), population.feasible
@@ -104,25 +106,22 @@ class HypervolumeGradient(WeightAdapter):
         low, high = extents(offsets, front)
         # Once the extremes are free to leave, the population no longer shows the front's range.
         stretch = jnp.where(released | (high <= 0), 1, high)
-        scaled, subproblems = (
-            offsets / stretch[None],
-            subproblems._with(units=subproblems.units * stretch),
-        )
+        scaled = offsets / stretch[None]
+        subproblems = subproblems._with(units=subproblems.units * stretch)
         model = patchwork(scaled, front, self.overreach)
 
         extremes = jnp.where(front[:, None], scaled, -1).argmax(axis=0)
         fixed = jnp.zeros(count, bool).at[extremes].set(~released)
         edges = jnp.where(scaled < _ON_EDGE, 0, scaled)
-        points, moved = (
-            where_rows(fixed, edges, model(subproblems.weights / stretch[None])),
-            jnp.zeros(count, bool),
-        )
+        points = where_rows(fixed, edges, model(subproblems.weights / stretch[None]))
+        moved = jnp.zeros(count, bool)
         if self.moves and (n_obj == 2 or count <= MOST_POINTS):
             found = jnp.where(children.feasible[:, None], subproblems.offsets(children), jnp.inf)
             candidates = jnp.concatenate(
                 [_candidates(key, model, points, subproblems.neighbors), found]
             )
-            ref, moves = jnp.full(n_obj, self.reference), min(self.moves, count // 3)
+            ref = jnp.full(n_obj, self.reference)
+            moves = min(self.moves, count // 3)
             points, moved = relocated(points, fixed, candidates, ref, moves, _RELOCATION_BONUS)
 
         subproblems = subproblems.reweighted(self._ascended(model, points, fixed))

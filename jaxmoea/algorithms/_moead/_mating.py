@@ -25,10 +25,8 @@ class Plan(NamedTuple):
 
 
 def draw_plan(key: Array, visits: Array, neighbors: Array, locality: float, arity: int) -> Plan:
-    (count, size), (local_key, mate_key, breeding_key, luck_key) = (
-        neighbors.shape,
-        random.split(key, 4),
-    )
+    count, size = neighbors.shape
+    local_key, mate_key, breeding_key, luck_key = random.split(key, 4)
     local = random.uniform(local_key, (count,)) < locality
     # Two parents are both drawn from the pool; one, or three and more, begin with the incumbent.
     own = [] if arity == 2 else [visits]
@@ -42,7 +40,8 @@ def draw_plan(key: Array, visits: Array, neighbors: Array, locality: float, arit
 
 def priorities(luck: Array, count: int) -> Array:
     """A random order of `count` places for each word of `luck`, as distinct integers >= 0."""
-    width, places = (count - 1).bit_length(), indices(count).reshape(-1, *[1] * luck.ndim)
+    width = (count - 1).bit_length()
+    places = indices(count).reshape(-1, *[1] * luck.ndim)
     noise = random.scramble(luck[None], places.astype(jnp.uint32))
     return ((noise >> (width + 1)) << width).astype(jnp.int32) | places
 

@@ -32,7 +32,8 @@ def contest(
     (F, violation), f = held, child.F[0]
     ideal = jnp.where(child.feasible[0], lesser(subproblems.ideal, f), subproblems.ideal)
     judge = subproblems._with(ideal=ideal)
-    ours, theirs = judge.costs(coefficients, list(f)), judge.costs(coefficients, F)
+    ours = judge.costs(coefficients, list(f))
+    theirs = judge.costs(coefficients, F)
     in_pool = judge.neighborhood(plan.subproblem) | ~plan.local
     wins = in_pool & judge.improves(ours, child.violation[0], theirs, violation)
     return ideal, wins if cap is None else _at_most(cap, wins, plan.luck)
@@ -51,11 +52,13 @@ def sweep(
     Children are appended to a pool of rows, and subproblems hold row numbers, so that a
     replacement rewrites an integer rather than a row.
     """
-    population, coefficients = subproblems.population, subproblems.coefficients
+    population = subproblems.population
+    coefficients = subproblems.coefficients
     count = len(population)
 
     def step(carry: tuple, item: tuple[Array, Plan]) -> tuple[tuple, tuple[Array, Array]]:
-        (pool, latest, holders, F, violation, ideal), (index, turn) = carry, item
+        pool, latest, holders, F, violation, ideal = carry
+        index, turn = item
         # Storing the previous child before any row is read lets XLA update the pool in place.
         pool = with_row(pool, count + index - 1, latest)
         parents = [row(pool, row(holders, parent))[None] for parent in turn.parents]
