@@ -9,6 +9,8 @@ from typing import Any
 import jaxmoea as jm
 
 PAGE = Path(__file__).with_name("api.md")
+# Classes that users receive but do not build.
+_RETURNED = {"Placement", "Result", "Results", "Run", "ScaledWeights", "StoreError", "Tuning"}
 _SECTION = re.compile(r"^(Args|Attributes|Returns):\n((?:    .*\n?)+)", re.MULTILINE)
 
 
@@ -35,14 +37,12 @@ def _signature(name: str, item: Any) -> str:
             default = Shown(repr(default).removeprefix(type(default).__name__))
         return parameter.replace(annotation=parameter.empty, default=default)
 
+    if name in _RETURNED:
+        return name
     parameters = [p for p in inspect.signature(item).parameters.values() if p.name != "self"]
-    if any(parameter.name.startswith("_") for parameter in parameters) or name in _RETURNED:
+    if any(parameter.name.startswith("_") for parameter in parameters):
         return name
     return name + str(inspect.Signature(list(map(plain, parameters))))
-
-
-# Classes that users receive but do not build.
-_RETURNED = {"Result", "Results", "Run", "StoreError", "Tuning", "Placement", "ScaledWeights"}
 
 
 def _members(owner: type) -> Iterator[str]:

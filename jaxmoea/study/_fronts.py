@@ -100,7 +100,7 @@ def _objective_columns(table: Table, n_obj: int | None) -> list[int]:
     leading = [row.fields[places[0]] for row in table.rows]
     if len(places) < 2 or not all(field.isdecimal() for field in leading):
         return places
-    if table.header and table.header[places[0]].lower() in _INDEX_NAMES and len(places) != n_obj:
+    if table.header and table.header[places[0]].lower() in _INDEX_NAMES:
         return places[1:]
     numbers = list(map(int, leading))
     counts_rows = numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from jaxmoea.study._numbers import marks_that_fit
 
-_COMMENT = re.compile(r"^\s*(#|%|//|sep=.\s*$).*|\s+#\s.*")
+# A spreadsheet's error, such as #DIV/0!, begins a broken row and not a comment.
+_COMMENT = re.compile(r"^\s*(#(?!N/A|[A-ZÄ/0]+[!?])|%|//|sep=.\s*$).*|\s+#\s.*")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 
 

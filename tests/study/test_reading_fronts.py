@@ -112,6 +112,8 @@ def test_an_ambiguous_file_is_refused_until_settled(
         ("f1,f2\n1,\n3,4\n4,5", "line 2"),
         ("1,2\n3,4\nmean,3", "line 3"),
         ("1,5;2\n3.5;4", "line 2: '3.5' does not use ','"),
+        ("1,2\n#DIV/0!,3\n4,5", "line 2"),
+        ("index,f1\n0,2.5\n1,3.5", "1 columns of numbers"),
         ("f1,f2\n", "no rows of numbers"),
         ("", "no rows of numbers"),
         ("PK\x03\x04", "spreadsheet"),
