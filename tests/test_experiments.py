@@ -20,6 +20,7 @@ def test_the_quick_form_of_each_paper(paper, tmp_path):
 
 
 def test_the_benchmark_runs_beside_pygmo():
+    pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
     assert against_peers.single_run(quick=True).count("×") == 2
 
 

@@ -50,14 +50,18 @@ def _print_table(rows: list[list[str]], text_columns: int) -> None:
 
 def _print_speed(outcome: Outcome) -> None:
     execution, made = outcome.execution, outcome.runs_made
-    if made:
-        seconds = max(execution.seconds - execution.compile_seconds, 1e-9)
-        typer.echo(
-            f"{made:,} runs in {seconds:.2f} s, {made / seconds:.3g} runs per second, after "
-            f"{execution.compile_seconds:.1f} s of compilation. Device: {outcome.machine}."
-        )
-    elif not (execution.errors or execution.interrupted):
-        typer.echo("Every run was already stored; nothing was run or overwritten.")
+    if not made:
+        if not (execution.errors or execution.interrupted):
+            typer.echo("Every run was already stored; nothing was run or overwritten.")
+        return
+    # With several programs, compiling and running overlap and cannot be told apart.
+    apart = execution.compile_seconds if outcome.programs == 1 else 0
+    seconds = max(execution.seconds - apart, 1e-9)
+    note = f"after {apart:.1f} s of compilation" if outcome.programs == 1 else "with compilation"
+    typer.echo(
+        f"{made:,} runs in {seconds:.2f} s, {made / seconds:.3g} runs per second, {note}. "
+        f"Device: {outcome.machine}."
+    )
 
 
 def _conclude(outcome: Outcome, out: Path) -> None:

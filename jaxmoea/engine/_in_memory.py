@@ -34,7 +34,7 @@ def run_in_memory(
         for (cell, seed), record in zip(task.batch.jobs, task.cursor.finished, strict=False):
             records[cell.key][seed] = record
 
-    tasks = map(Task, with_lookahead(group.batches(machine.slots, stopping) for group in groups))
+    tasks = map(Task, with_lookahead(group.batches(stopping) for group in groups))
     with progress_bar(len(cells) * len(seeds), progress) as advance:
         execution = Execution(keep, advance)
         execution.run(tasks, workers)

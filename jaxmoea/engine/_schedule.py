@@ -44,14 +44,13 @@ class Group:
     cells: list[Cell]
     seeds: Sequence[int]
     tile: int
+    fair_share: int
 
-    def batches(self, slots: int, stopping: Stopping = _AT_THE_BUDGET) -> Iterator[Batch]:
+    def batches(self, stopping: Stopping = _AT_THE_BUDGET) -> Iterator[Batch]:
         together = [self.cells] if self.tile > 1 else [[cell] for cell in self.cells]
-        # Several batches per worker even out the finish; small ones bound what a crash costs.
-        fair = math.ceil(len(self.seeds) * len(self.cells) / (16 * slots))
-        bounded = min(
-            fair, _MOST_RUNS_PER_BATCH, _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0])
-        )
+        # Small batches bound the memory in flight, and what a crash costs.
+        fitting = _MOST_BYTES_PER_BATCH // result_bytes(self.cells[0])
+        bounded = min(self.fair_share, _MOST_RUNS_PER_BATCH, fitting)
         # Runs on a clock go one tile at a time, so that no worker gets more than its share.
         size = self.tile * (max(bounded // self.tile, 1) if stopping.seconds == math.inf else 1)
         x64 = float_type() == np.float64
@@ -72,7 +71,9 @@ def grouped(
     groups = []
     for members in by_program.values():
         runs = len(members) * len(seeds)
-        groups.append(Group(members, seeds, machine.tile(members[0], runs, tile)))
+        # Several batches per worker even out the finish.
+        share = math.ceil(min(runs / 2, len(cells) * len(seeds) / 16) / machine.slots)
+        groups.append(Group(members, seeds, machine.tile(members[0], runs, tile), share))
         machine.check_fits(members[0], groups[-1].tile, runs)
     return groups
 

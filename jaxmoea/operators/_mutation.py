@@ -74,8 +74,13 @@ class PolynomialMutation(Mutation):
     def mutate(self, key: Array, x: Array, lower: Array, upper: Array) -> Array:
         words = random.bits(key, x.shape)
         u, upward = random.to_uniform(words), (words & 1) == 1
-        behind = greater(jnp.where(upward, x - lower, upper - x), 0) / nonzero(upper - lower)
-        share = 1 - power(u + (1 - u) * power(behind, self.eta + 1), 1 / (self.eta + 1))
+        room = jnp.where(upward, upper - x, x - lower) / nonzero(upper - lower)
+        share = 1 - power(
+            u + (1 - u) * power(greater(1 - room, 0), self.eta + 1), 1 / (self.eta + 1)
+        )
+        # Beside a bound that formula rounds to 0, which would stall the approach; use its limit.
+        beside_bound = room * (self.eta + 1) < 3 * jnp.sqrt(jnp.finfo(x.dtype).eps)
+        share = jnp.where(beside_bound, (1 - u) * room, share)
         return x + jnp.where(upward, share, -share) * (upper - lower)
 
 

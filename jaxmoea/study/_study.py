@@ -46,6 +46,7 @@ class Outcome(NamedTuple):
     execution: Execution
     machine: Machine
     runs_made: int
+    programs: int
 
 
 class Forecast(NamedTuple):
@@ -133,9 +134,9 @@ class Study:
             disk = sum(result_bytes(cell) * lacking[cell.key] for cell in self.cells)
         return Forecast(machine, groups, lacking, len(programs), memory, disk)
 
-    def _tasks(self, groups: list[Group], slots: int, done: dict, store: Store) -> Iterator[Task]:
+    def _tasks(self, groups: list[Group], done: dict, store: Store) -> Iterator[Task]:
         def lacking(group: Group) -> Iterator[Batch]:
-            for batch in group.batches(slots):
+            for batch in group.batches():
                 if jobs := [job for job in batch.jobs if job[1] not in done[job[0].key]]:
                     yield dataclasses.replace(batch, jobs=jobs)
 
@@ -168,7 +169,7 @@ class Study:
                 store = Store(manifest, self._interval)
                 with progress_bar(sum(self._lacking(done).values()), progress) as advance:
                     execution = Execution(store.keep, advance)
-                    execution.run(self._tasks(groups, machine.slots, done, store), workers)
+                    execution.run(self._tasks(groups, done, store), workers)
                 for key, error in execution.errors.items():
                     manifest.cells[key]["error"] = one_line(error)
                 manifest.write()
@@ -176,7 +177,7 @@ class Study:
                 if not results.missing:
                     store.drop_checkpoints()
                 write_runs_table(results, out)
-        return Outcome(results, execution, machine, store.runs_written)
+        return Outcome(results, execution, machine, store.runs_written, len(groups))
 
 
 def run_study(

@@ -56,6 +56,14 @@ def test_polynomial_mutation(rng, x, eta):
     assert same_distribution(child[changed], x + span * np.where(u < 0.5, down, up))
 
 
+def test_polynomial_mutation_keeps_approaching_a_bound_in_float32():
+    space = jm.Problem.external([0] * 5, [1] * 5, 2).space
+    child = np.asarray(operators.PolynomialMutation(1.0)(KEY, parents(1e-12), space)[0]).ravel()
+    closer = child[child < 1e-12] / 1e-12
+    assert len(closer) == pytest.approx(len(child) / 2, rel=0.02)
+    assert stats.kstest(closer, "uniform").pvalue > 1e-3
+
+
 def test_differential_evolution():
     (child,) = operators.DifferentialEvolution(rate=0.25, scale=0.5)(KEY, parents(0, 2, 1), SPACE)
     assert np.unique(child).tolist() == [0, 0.5]

@@ -1,6 +1,5 @@
 import jax
 import numpy as np
-import pygmo
 import pytest
 from pymoo.problems import get_problem
 
@@ -50,6 +49,7 @@ def test_problems_match_pymoo(rng, x64, name, options):
 @pytest.mark.parametrize("n_var", [10, 31])
 @pytest.mark.parametrize("number", range(1, 11))
 def test_uf_problems_match_pygmo(rng, x64, number, n_var):
+    pygmo = pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
     ours = jm.problems.get(f"uf{number}", n_var=n_var)
     theirs = pygmo.problem(pygmo.cec2009(number, False, n_var))
     X = samples(rng, ours)
