@@ -69,5 +69,19 @@ PAPER = Paper(
             "the paper's reference front appears to be a quarter circle",
             attainable=False,
         ),
+        Note(
+            "wfg4",
+            "apal-moead",
+            "hv",
+            "weights fitted to a scaled front meet objectives of unequal range; with "
+            "normalize=True the hypervolume is 0.208",
+        ),
+        Note(
+            "zdt6",
+            "apal-moead",
+            ".*",
+            "the archive fills before the run has converged, and the one fit is far off (its "
+            "median first exponent is 0.1)",
+        ),
     ],
 )

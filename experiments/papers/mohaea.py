@@ -89,5 +89,20 @@ PAPER = Paper(
             "no 100 points can score below about 0.0037",
             attainable=False,
         ),
+        Note(
+            "zdt3",
+            "mohaea-.*",
+            "igd",
+            "directions from zero cannot reach the pieces where f2 is negative; with "
+            'origin="ideal" the IGD is about 0.011',
+        ),
+        Note(
+            "dtlz4",
+            ".*",
+            "igd",
+            "some runs lose a dimension of the front early, and they make the mean; the median "
+            "run meets the printed value",
+        ),
+        Note("zdt4", "mohaea-sm", "igd", "a few poor runs make the mean; the median run meets it"),
     ],
 )

@@ -82,5 +82,27 @@ PAPER = Paper(
         ),
         Claim("paλ beats NSGA-II at every population size", "pal-moead", "nsga2", "hv", 5, SIZES),
     ],
-    [Note("zdt1", "moead-ws", "hv", "no 25 points can exceed 0.6491", attainable=False)],
+    [
+        Note("zdt1", "moead-ws", "hv", "no 25 points can exceed 0.6491", attainable=False),
+        Note(
+            "zdt6",
+            "moead-(te|pbi)",
+            "igd",
+            "hypervolume and Spread match the printed ones, so the paper's reference file was "
+            "probably denser than 1,000 points",
+        ),
+        Note(
+            "zdt6|dtlz3",
+            "pal-moead",
+            ".*",
+            "probably the one adaptation, which comes while the run is far from the front",
+        ),
+        Note(
+            "dtlz3",
+            "moead-(te|pbi)",
+            ".*",
+            "many runs end on a local front, so the median is unsteady; pygmo's MOEA/D does worse "
+            "(median hypervolumes of 0.09 and 0 over 30 runs)",
+        ),
+    ],
 )

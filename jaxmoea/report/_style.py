@@ -61,14 +61,15 @@ def axes(ax: Axes | None, solid: bool = False) -> Any:
 
 
 def _tidy_solid(ax: Any) -> None:
-    ax.view_init(elev=24, azim=45)
-    ax.set_box_aspect(None, zoom=0.86)
+    ax.view_init(elev=24, azim=30)
+    ax.set_box_aspect(None, zoom=0.82)
     ax.computed_zorder = False
-    ax.tick_params(pad=-2)
+    ax.tick_params(pad=-2, labelsize="small", grid_color="#e0e0e0")
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_major_locator(MaxNLocator(3))
         axis.set_pane_color((1, 1, 1, 0))
-        axis.labelpad = -4
+        axis.set_rotate_label(False)
+        axis.labelpad = -2
 
 
 def name_axes(ax: Any, symbol: str, count: int) -> None:
