@@ -78,7 +78,9 @@ PAPER = Paper(
     "GD and IGD are mean distances in raw units, against 100 points of the true front (300 with "
     "three objectives). The relative hypervolume takes its reference point from the worst "
     "values of "
-    "all runs, so one stray point changes a whole row, and ours is not the paper's.",
+    "all runs, so one stray point changes a whole row, and ours is not the paper's. On "
+    "DTLZ2, DTLZ3 and UF8 "
+    "the 300 points lie on DMEA's own rays, which flatters its distances.",
     score,
     figures,
     [
@@ -86,6 +88,20 @@ PAPER = Paper(
         Claim("IDMEA has a lower GD than DMEA on most", "idmea", "dmea", "gd", 10),
         Claim("IDMEA has more hypervolume than DMEA on most", "idmea", "dmea", "hv-relative", 10),
     ],
-    [],
+    [
+        Note(
+            "uf5",
+            ".*",
+            "igd",
+            "cause unknown, but probably not ours: pygmo's NSGA-II scores 0.25 here too (10 runs)",
+        ),
+        Note(
+            ".*",
+            ".*",
+            "hv-relative",
+            "the measure is relative to the best algorithm and to a reference point that the "
+            "paper does not give, so the two columns do not measure the same thing",
+        ),
+    ],
     with_ranks=True,
 )
