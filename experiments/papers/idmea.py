@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import jaxmoea as jm
 from experiments.papers.paper import (
     Claim,
+    Note,
     Paper,
     Scores,
     cells_of,
