@@ -2,6 +2,7 @@
 
 import importlib.util
 import time
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def race(quick: bool) -> str:
                 theirs.append(len(share) / seconds)
                 fronts += found
             our_rate = np.median(ours)
-            entries = {
+            entries: dict[str, tuple[Any, list[np.ndarray]]] = {
                 f"jaxmoea ({result.device})": (our_rate, fronts_of(result)),
                 "pygmo": (np.median(theirs), fronts),
             }
