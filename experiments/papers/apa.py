@@ -83,5 +83,19 @@ PAPER = Paper(
             "the archive fills before the run has converged, and the one fit is far off (its "
             "median first exponent is 0.1)",
         ),
+        Note(
+            r"zdt4(\.1)?",
+            ".*myde",
+            ".*",
+            "the archive holds only points at f1 = 0 for most of the run, so the search from it "
+            "starts too late; why the paper's runs avoid this is unknown",
+        ),
+        Note(
+            "zdt6",
+            "moead-te|apae-myde",
+            "igd",
+            "the hypervolume matches the printed one, so the paper's reference file was probably "
+            "denser than 1,000 points",
+        ),
     ],
 )
