@@ -21,7 +21,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     (script := tmp_path / "example.py").write_text(
         "\n".join(blocks(page, "python")), encoding="utf-8"
     )
-    assert runpy.run_path(script)["jm"] is jm
+    assert runpy.run_path(str(script))["jm"] is jm
 
 
 def test_the_example_study_is_valid(cli, tmp_path):
@@ -32,7 +32,7 @@ def test_the_example_study_is_valid(cli, tmp_path):
 
 
 def test_the_api_reference_is_current():
-    built = runpy.run_path(ROOT / "docs" / "build_api.py")
+    built = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
     assert built["page"]() == built["PAGE"].read_text(encoding="utf-8"), "run `make api`"
 
 

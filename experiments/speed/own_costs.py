@@ -12,8 +12,8 @@ from experiments.racing import our_runs
 from experiments.speed.processes import fresh, fresh_call
 
 _SETTINGS = (Workload("", "zdt1", 30, 2, 100, 25_000), Workload("", "dtlz2", 12, 3, 105, 50_000))
-_ROUNDS = 5
-_GENERATIONS = 20
+_ROUNDS = 3
+_GENERATIONS = 10
 
 
 def _costs(setting: Workload, names: list[str]) -> dict[str, tuple[float, float]]:

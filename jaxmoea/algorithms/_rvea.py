@@ -68,7 +68,8 @@ class RVEA(Guided, Elitist):
 
     def _survive(self, pool: Population, notes: Vectors, context: Context) -> Survivors:
         ideal = jnp.minimum(notes.ideal, pool.ideal)
-        units = context.units(pool)
+        # Fixed units: the vectors themselves follow the ranges, and both moving would feed back.
+        units = jnp.where(context._scale.active, context._scale.typical, 1)
         n_obj = len(notes.ideal)
         origin = jnp.where(ideal < jnp.inf, ideal, extents(pool.F, pool.valid)[0])
         shifted = (pool.F - origin[None]) / units[None]

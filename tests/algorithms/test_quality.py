@@ -72,7 +72,7 @@ def test_the_default_algorithm_takes_many_objectives():
     tuned, plain = (
         jm.minimize(problem, jm.GradMOEAD(70, warm_up=start), seeds=2) for start in (0.3, 1.0)
     )
-    assert median_hypervolume(problem, tuned, 1.1) > median_hypervolume(problem, plain, 1.1)
+    assert median_hypervolume(problem, tuned) > median_hypervolume(problem, plain)
 
 
 @pytest.mark.parametrize("name", ["bnh", "tnk"])

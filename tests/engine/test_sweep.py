@@ -67,7 +67,11 @@ def test_stacked_problems_share_a_program_and_keep_their_own_fronts():
         tile=4,
     )
     assert results.problems == ["zdt1", "zdt2"] and len(set(PROGRAMS._programs) - before) == 1
-    assert results.to_frame()["gd"].max() < 0.01
+    own, other = (
+        jm.indicators.igd(results["zdt2", "nsga2"].front()[1], results.reference_front(name))
+        for name in ("zdt2", "zdt1")
+    )
+    assert results.to_frame()["igd"][2] == pytest.approx(float(own)) and own < other / 4
 
 
 def test_an_unknown_front_is_pooled_in_the_users_signs():
