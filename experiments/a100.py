@@ -47,11 +47,10 @@ class Launches(NamedTuple):
     kernels: int = 0
     steps: int = 0
     open_loops: int = 0
-    occasional: int = 0
 
 
 def count_launches(hlo: str) -> Launches:
-    """The launches of one generation: the body of the outermost loop of a compiled program."""
+    """The launches of one generation: the outermost loop's body, without conditional work."""
     found = re.findall(r"^(ENTRY )?%?([\w.\-]+) \(.*?\{\n(.*?)^\}", hlo, re.DOTALL | re.MULTILINE)
     bodies = {name: text for _, name, text in found}
 
@@ -62,12 +61,6 @@ def count_launches(hlo: str) -> Launches:
             return inner._replace(
                 steps=inner.steps * int(trips[1] if trips else 1),
                 open_loops=inner.open_loops + (not trips),
-            )
-        if branches := re.search(r"branch_computations=\{(.*?)\}", line):
-            costs = [of_body(name.strip(" %")) for name in branches[1].split(",")]
-            usual = min(costs, key=lambda cost: cost.steps)
-            return usual._replace(
-                occasional=max(cost.steps + cost.occasional for cost in costs) - usual.steps
             )
         if call := re.search(r" call\(.*to_apply=%?([\w.\-]+)", line):
             return of_body(call[1])
@@ -126,7 +119,6 @@ def main() -> None:
         "Kernels",
         "Sequential steps",
         "Open loops",
-        "Occasional steps",
         "Memory (MB)",
         "Our estimate (MB)",
     ]

@@ -75,13 +75,16 @@ def picture() -> Figure:
     ]
     for place, (title, front, start) in enumerate(cases, 1):
         n_obj = start.shape[1]
-        tuning = jm.weights.tune(front, start, ref=REFERENCE, record=True)
+        tuning = jm.weights.tune(front, start, ref=REFERENCE, learning_rate=0.02, record=True)
         plot = figure.add_subplot(1, 3, place, projection="3d" if n_obj == 3 else None)
         surface = front(jm.weights.lattice(n_obj, 600 if n_obj == 2 else 60))
         jm.report.plot_fronts(tuning.points, surface, ax=plot)
         paths = np.asarray(jax.vmap(front)(tuning.path))
+        plot.collections[-1].set(zorder=5, sizes=[18])
         for path in paths.transpose(1, 2, 0):
-            plot.plot(*path, color="#D55E00", linewidth=1)
+            # A direction that passes from one piece to another draws no line.
+            jumps = np.linalg.norm(np.diff(path, prepend=path[:, :1]), axis=0) > 0.1
+            plot.plot(*np.where(jumps, np.nan, path), color="#D55E00", linewidth=1)
         plot.plot(*paths[0].T, "o", color="#D55E00", fillstyle="none", markersize=4)
         plot.set_title(
             f"{title}\nhypervolume {tuning.trace[0]:.4f} → {tuning.hypervolume:.4f}", fontsize=10
