@@ -1,11 +1,13 @@
 """Measurements that need a fresh process."""
 
+import contextlib
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from typing import NamedTuple
+
+import psutil
 
 from experiments.common import ROOT
 
@@ -18,19 +20,21 @@ class Process(NamedTuple):
 
 def fresh(*arguments: object) -> Process:
     """Run Python with an empty compilation cache."""
-    with tempfile.TemporaryDirectory() as cache:
-        began = time.perf_counter()
+    command, peak = [sys.executable, *map(str, arguments)], 0
+    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile("w+") as output:
         environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": cache}
-        command = [sys.executable, *map(str, arguments)]
-        with subprocess.Popen(
-            command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True
-        ) as child:
-            output = child.stdout.read() if child.stdout else ""
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
+        began = time.perf_counter()
+        child = psutil.Popen(command, cwd=ROOT, env=environment, stdout=output)
+        # Sampled, because the system's own figure for a child includes its parent's memory.
+        while child.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, child.memory_info().rss)
+            time.sleep(0.02)
+        seconds = time.perf_counter() - began
+        if child.returncode:
             raise RuntimeError(f"{command} failed")
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Process(time.perf_counter() - began, peak, output)
+        output.seek(0)
+        return Process(seconds, peak, output.read())
 
 
 def fresh_call(expression: str) -> Process:
