@@ -41,8 +41,9 @@ def test_losing_a_worker_changes_no_result(model, tmp_path):
             )
             while not running.done() and not any(Path(tmp_path, "cluster").glob("runs/*/*.npz")):
                 sleep(0.01)
-            busy = next(address for address, tasks in client.processing().items() if tasks)
-            os.kill(workers[busy], signal.SIGKILL)
+            processing = client.processing()
+            busiest = max(workers, key=lambda address: len(processing[address]))
+            os.kill(workers[busiest], signal.SIGKILL)
             assert not running.done()
             remote = running.result()
     local = jm.run_study(study, tmp_path / "local")

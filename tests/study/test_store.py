@@ -177,9 +177,9 @@ def test_after_a_full_disk_the_same_call_finishes_the_rest(stored, tmp_path, mon
 
 LONG = """
 seeds = 3
-generations = 150000
+generations = 450000
 pop_size = 12
-history = 30000
+history = 90000
 checkpoint_seconds = 0
 problems = [{ name = "zdt1", n_var = 5 }]
 algorithms = ["nsga2"]
