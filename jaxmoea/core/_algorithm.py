@@ -26,7 +26,7 @@ from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.core._space import REVISION, Space
 from jaxmoea.core._state import Asked, FirstAsked, Memory, Phase, State
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import is_traced
+from jaxmoea.kernels._arrays import as_views, is_traced
 from jaxmoea.kernels._coarseness import coarse_sample
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import ArrayLike
@@ -176,7 +176,7 @@ class Algorithm(Options, Generic[Memory]):
         check_pair(self, problem)
         budget = np.int32(checked_budget(self.pop_size, evaluations))
         points = checked_start(problem.space, start, self.pop_size)
-        state = _init(self, problem.space, random.as_key(key), budget, points)
+        state = _init(*as_views((self, problem.space)), random.as_key(key), budget, points)
         return state.replace(code=code_of(self, problem.space))
 
     def ask(self, state: State) -> tuple[Float[Array, "points n_var"], State]:

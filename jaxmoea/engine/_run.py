@@ -24,7 +24,7 @@ from jaxmoea.execution._history import History, as_history, kept
 from jaxmoea.execution._loop import Inputs, advanced, one_generation
 from jaxmoea.execution._scoring import Scoring, true_scoring
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import is_traced
+from jaxmoea.kernels._arrays import as_views, is_traced
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import ArrayLike, Count, RawKey
 from jaxmoea.kernels._struct import Struct, static
@@ -163,7 +163,7 @@ def run(
     done = int(first_size(algorithm, points) == size)
     recording = _Recording.of(problem, -(-int(budget) // size), history, done)
     given = algorithm, budget, budget, points, code_of(algorithm, space)
-    compute = lambda model: _run(Inputs(space, model, *given), words, recording)
+    compute = lambda model: _run(as_views(Inputs(space, model, *given)), words, recording)
     return _completed(problem, compute, resumed=False)
 
 
@@ -195,9 +195,10 @@ def resume(
     recording = _Recording.of(problem, generations, history, first // algorithm.pop_size)
 
     def compute(model: Model) -> Run:
-        begun = _begin(model, algorithm, current) if fresh else current
+        given = as_views((model, algorithm))
+        begun = _begin(*given, current) if fresh else current
         extra = np.int32(generations * algorithm.pop_size - first)
-        return _resume(model, algorithm, begun, extra, recording)
+        return _resume(*given, begun, extra, recording)
 
     return _completed(problem, compute, resumed=not fresh)
 

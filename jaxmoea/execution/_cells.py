@@ -19,6 +19,7 @@ from jaxmoea.execution._history import History
 from jaxmoea.execution._loop import Inputs
 from jaxmoea.execution._scoring import Scoring, true_scoring
 from jaxmoea.files._json import JsonTable
+from jaxmoea.kernels._arrays import as_views
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.options._checks import whole_number
 from jaxmoea.options._description import describe
@@ -73,7 +74,7 @@ class Cell:
         model = ExternalModel() if self.in_python else model_of(self.problem)
         budgets = np.int32(self.planned), np.int32(self.limit)
         given = Inputs(self.problem.space, model, self.algorithm, *budgets, self.start, None)
-        inputs: Inputs = jax.tree.map(as_array, given)
+        inputs: Inputs = as_views(jax.tree.map(as_array, given))
         shape = _shape_of((inputs.algorithm, inputs.space))
         if shape not in self.traces:
             self.traces[shape] = code_of(inputs.algorithm, inputs.space)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float, Int, Integer, Real, Shaped
+from jaxtyping import Bool, Float, Int, Integer, PyTree, Real, Shaped
 
 from jaxmoea.kernels._backend import stored
 from jaxmoea.kernels._shapes import AnyArray, Columns, Count
@@ -28,6 +28,14 @@ def is_traced(tree: object) -> bool:
 def float_type() -> np.dtype:
     """float32, or float64 under `jax_enable_x64`."""
     return np.dtype(jax.dtypes.canonicalize_dtype(float))
+
+
+def as_views(tree: PyTree) -> PyTree:
+    """With a new view of each NumPy array, to pass to a compiled function.
+
+    JAX remembers how it converted an array object, even once `jax_enable_x64` has changed.
+    """
+    return jax.tree.map(lambda leaf: leaf.view() if isinstance(leaf, np.ndarray) else leaf, tree)
 
 
 def indices(count: int) -> Int[Array, " count"]:

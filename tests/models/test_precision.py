@@ -31,6 +31,23 @@ def test_a_coarse_objective_is_named_once_and_float64_cures_it(params):
         assert len(jm.minimize(problem_with(**params), SMALL, generations=5).front()[1]) > 10
 
 
+@pytest.mark.filterwarnings("ignore:Objective")
+@pytest.mark.parametrize("first", [False, True])
+def test_a_problem_serves_both_precisions_while_a_jitted_function_holds_it(first):
+    problem = problem_with(base=np.zeros(()))
+    with jax.enable_x64(first):
+        holder = jax.jit(lambda key: jm.run(problem, SMALL, key, 2).X + problem.lower[None])
+        holder(KEY)
+    with jax.enable_x64(not first):
+        state = SMALL.init(problem, KEY)
+        answers = (
+            jm.minimize(problem, SMALL, generations=2),
+            jm.run(problem, SMALL, KEY, 2),
+            jm.resume(problem, SMALL, state, 2),
+        )
+    assert {each.F.dtype.name for each in answers} == {"float32" if first else "float64"}
+
+
 def test_a_front_may_be_coarse_where_random_points_are_not():
     problem = jm.Problem(lambda x: [x[0], 3e6 + (1 - x[0]) + 1e3 * x[1] ** 4], *BOX)
     with pytest.warns(RuntimeWarning, match="Objective 1 is too coarse"):
