@@ -70,8 +70,9 @@ def some_violations(rng, count, share=0.3):
     return np.where(rng.random(count) < share, rng.choice([1.0, 2.0, np.inf], count), 0)
 
 
-def context(n_obj, seed=0, n_var=2, generation=1, progress=0.5):
+def context(n_obj, seed=0, n_var=2, generation=1, progress=0.5, **about_the_space):
     space = jm.Problem.external(np.zeros(n_var), np.ones(n_var), n_obj).space
+    space = space.replace(**about_the_space)
     scale = Scale(jnp.array(False), jnp.ones(n_obj))
     key = jax.random.bits(jax.random.key(seed), (2,), jnp.uint32)
     timing = jnp.int32(generation), jnp.array(progress), jnp.array(0.001)

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Real
 from jaxmoea.algorithms._guided import Guided
 from jaxmoea.core._context import Context
 from jaxmoea.core._population import Population
+from jaxmoea.core._space import Space
 from jaxmoea.kernels import (
     along_and_across,
     columns,
@@ -30,7 +31,7 @@ from jaxmoea.kernels import (
     where_rows,
 )
 from jaxmoea.kernels._backend import native
-from jaxmoea.kernels._shapes import Columns
+from jaxmoea.kernels._shapes import Columns, RawKey
 from jaxmoea.operators import Mutation, PolynomialMutation
 from jaxmoea.options import choice, number, part, probability
 from jaxmoea.pareto import best_set, dominator_count
@@ -104,22 +105,28 @@ class DMEA(Guided[Sets]):
         front = best_set(population)
         return Sets(population, take(population.keep(front), flagged_first(front)))
 
-    def propose(
-        self, memory: Sets, context: Context
-    ) -> tuple[Float[Array, "pop_size n_var"], None]:
-        (population, archive), space = memory, context.space
-        member_key, length_key, gate_key, mutation_key = random.split(context.key, 4)
+    def _steps(
+        self, member_key: RawKey, length_key: RawKey, memory: Sets, space: Space
+    ) -> Float[Array, "pop_size n_var"]:
+        population, archive = memory
         rows = random.distinct_integers(member_key, (self.pop_size,), archive.valid.sum(), 2)
         X = population.X
         first = take(archive.X, rows[0])
         second = take(archive.X, rows[1])
         units = space.units(X)
         length = self.convergence_step * random.uniform(length_key, (self.pop_size, 1))
-        step = where_rows(
+        return where_rows(
             dominator_count(population, archive) > 0,
             length * unit_rows((first - X) / units) * units,
             self.spread_step * (first - second),
         )
+
+    def propose(
+        self, memory: Sets, context: Context
+    ) -> tuple[Float[Array, "pop_size n_var"], None]:
+        X, space = memory.population.X, context.space
+        member_key, length_key, gate_key, mutation_key = random.split(context.key, 4)
+        step = self._steps(member_key, length_key, memory, space)
         moved = jnp.where(random.uniform(gate_key, X.shape) < self.perturbation, X + step, X)
         return self.mutation(mutation_key, [space.clip(moved)], space)[0], None
 
@@ -143,14 +150,22 @@ class DMEA(Guided[Sets]):
         distance = lambda item: jnp.where(item[1], self._distance(item[0], rays), jnp.inf)
         return jnp.zeros(len(pool), jnp.int32).at[least_over(distance, (points, front))[1]].add(1)
 
+    def _in_ray_space(
+        self, pool: Population, front: Bool[Array, " rows"], context: Context
+    ) -> Float[Array, "rows n_obj"]:
+        return to_unit_box(context.capped(pool), front)
+
+    def _fill_costs(self, pool: Population, context: Context) -> Float[Array, " rows"]:
+        return total(columns(to_unit_box(pool.F, context.ordinary(pool).valid)))
+
     def select(self, memory: Sets, children: Population, note: None, context: Context) -> Sets:
         pool = concatenate(children, memory.archive)
         front = best_set(pool)
-        points = columns(to_unit_box(context.capped(pool), front))
+        points = columns(self._in_ray_space(pool, front, context))
         archived = self._one_per_ray(points, front)
         standing = invert(order(~front, -self._isolation(pool, points, front, context)))
         diverse = front & (standing < self.pop_size // 2)
-        weighted_sum = total(columns(to_unit_box(pool.F, context.ordinary(pool).valid)))
+        weighted_sum = self._fill_costs(pool, context)
         return Sets(
             take(pool, order(~diverse, pool.violation, weighted_sum)[: self.pop_size]),
             take(pool.keep(archived), flagged_first(archived)[: self.pop_size]),

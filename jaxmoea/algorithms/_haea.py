@@ -136,8 +136,8 @@ class MoHAEA(Guided[Individuals], HAEA):
     win tournaments on how few individuals dominate them.
 
     Args:
-        origin: Where directions start: "zero" as published, or the "ideal" point. "auto" is zero
-            on the classic test problems and the ideal point on all others.
+        origin: Where directions start: at "zero", or at the "ideal" point. "auto" is the ideal
+            point, except that `revision=1` takes zero on the classic test problems.
     """
 
     name = "mohaea"
@@ -155,7 +155,8 @@ class MoHAEA(Guided[Individuals], HAEA):
         self, memory: Individuals, children: Population, context: Context
     ) -> tuple[Array, Array]:
         parents = memory.population
-        from_zero = self.origin == "zero" or (self.origin == "auto" and context.space.standard)
+        auto_is_zero = context.space.standard and context.space.revision == 1
+        from_zero = self.origin == "zero" or (self.origin == "auto" and auto_is_zero)
         origin = jnp.where((memory.ideal < jnp.inf) & (not from_zero), memory.ideal, 0)
         rays = unit_rows(self.first_weights(len(origin)))
         units = context.units(parents)

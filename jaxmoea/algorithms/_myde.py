@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmoea.core._algorithm import Algorithm
 from jaxmoea.core._context import Context
 from jaxmoea.core._population import Population
+from jaxmoea.core._space import Space
 from jaxmoea.kernels import (
     columns,
     concatenate,
@@ -35,9 +36,8 @@ from jaxmoea.pareto import (
 )
 from jaxmoea.weights import asymmetric_adaptive, divisions_within, estimate_exponent, fit_exponents
 
-_LEAST_PARENTS = 4
 _DRAWS_FOR_A_NEAR_MATE = 3
-_BOXES_OUTSIDE_BEFORE_REBUILDING = 3
+_BOXES_OF_LEEWAY = 3
 
 
 class Gridded(NamedTuple):
@@ -47,18 +47,29 @@ class Gridded(NamedTuple):
     has_grid: Bool[Array, ""]
 
 
+def _in_bounds(
+    trial: Float[Array, "count n_var"], target: Float[Array, "count n_var"], space: Space
+) -> Float[Array, "count n_var"]:
+    """A variable that has left its bounds goes halfway from the target's to the bound."""
+    clipped = space.clip(trial)
+    if space.revision == 1:
+        return clipped
+    return jnp.where(clipped == trial, trial, (clipped + target) / 2)
+
+
 class PaEpsilonMyDE(Algorithm[Gridded]):
     """paε-MyDE (Hernández-Díaz et al., 2007). The archive is the answer.
 
     The archive is a plain non-dominated set until it is large enough to fit a grid, which then
-    has about `pop_size` boxes on the front. Points far outside the grid have it rebuilt.
+    has about `pop_size` boxes on the front. A grid whose ends the front has left is dropped, and
+    the archive grows again until it can fit a new one.
 
     Args:
         crossover: The DE operator. Its target is the individual, or later an archive member.
         mutation: Applied to every child.
         grid: "pareto-adaptive" (paε), "asymmetric" (apaε; two objectives only) or "uniform".
         switch: The share of the budget after which parents come from the archive.
-        threshold: The archive size at which the first grid is built, if above `pop_size`.
+        threshold: The archive size at which a grid is built, if above `pop_size`.
         theta: The relaxing parameter of the asymmetric grid's fit.
     """
 
@@ -110,6 +121,11 @@ class PaEpsilonMyDE(Algorithm[Gridded]):
             mates = jnp.where(near[draw], draws[draw], mates)
         return [first, *mates]
 
+    def _breeds_from(self, archive: Population, context: Context) -> Bool[Array, ""]:
+        # On ZDT4 the archive holds a single point for most of a run, unless it is bred from.
+        least = 4 if context.space.revision == 1 else 1
+        return (context.progress >= self.switch) & (archive.valid.sum() >= least)
+
     def propose(
         self, memory: Gridded, context: Context
     ) -> tuple[Float[Array, "pop_size n_var"], None]:
@@ -117,7 +133,7 @@ class PaEpsilonMyDE(Algorithm[Gridded]):
         archive = memory.archive
         space = context.space
         early_key, late_key, crossover_key, mutation_key = random.split(context.key, 4)
-        late = (context.progress >= self.switch) & (archive.valid.sum() >= _LEAST_PARENTS)
+        late = self._breeds_from(archive, context)
         early = random.distinct_integers(early_key, (self.pop_size,), self.pop_size, 3)
         near = self._near_members(
             late_key, archive.replace(F=context.capped(archive)), context.units(archive)
@@ -129,7 +145,7 @@ class PaEpsilonMyDE(Algorithm[Gridded]):
         )
         target = select(late, parents[0], population.X)
         trial = self.crossover.trial(crossover_key, target, parents[::-1], space)
-        return self.mutation(mutation_key, [space.clip(trial)], space)[0], None
+        return self.mutation(mutation_key, [_in_bounds(trial, target, space)], space)[0], None
 
     def _fitted_grid(self, archive: Population) -> EpsilonGrid:
         F, mask, n_obj = archive.F, archive.valid, archive.F.shape[1]
@@ -141,25 +157,34 @@ class PaEpsilonMyDE(Algorithm[Gridded]):
             grid = EpsilonGrid.pareto_adaptive(n_obj, self._boxes(n_obj), p)
         return grid.spanning(*extents(F, mask))
 
-    def _archived(self, memory: Gridded, context: Context) -> Gridded:
-        """Offer the population to the archive, and build or rebuild the grid when it is due."""
-        population, archive, grid, has_grid = memory
-        pool = concatenate(archive, population)
-        kept = when(~has_grid, lambda _: merged(archive, population).valid, pool.feasible)
-        kept = when(has_grid, lambda flags: grid.survivors(pool.F, flags), kept)
-        archive = packed(pool.keep(kept), len(archive))
-        ordinary = context.ordinary(archive)
-        strayed = grid.boxes_outside(*extents(archive.F, ordinary.valid))
-        due = jnp.where(
-            has_grid, strayed > _BOXES_OUTSIDE_BEFORE_REBUILDING, kept.sum() >= self._full
-        )
+    def _boxed(self, grid: EpsilonGrid, pool: Population) -> Bool[Array, " rows"]:
+        return grid.survivors(pool.F, pool.feasible)
 
-        def rebuilt(memory: Gridded) -> Gridded:
-            grid = self._fitted_grid(ordinary)
-            thinned = packed(archive.keep(grid.survivors(archive.F, archive.valid)), len(archive))
-            return Gridded(population, thinned, grid, jnp.array(True))
+    def _archived(self, memory: Gridded, offered: Population) -> Gridded:
+        pool = concatenate(memory.archive, offered)
+        kept = when(~memory.has_grid, lambda _: merged(memory.archive, offered).valid, pool.valid)
+        kept = when(memory.has_grid, lambda _: self._boxed(memory.grid, pool), kept)
+        return memory._replace(archive=packed(pool.keep(kept), len(memory.archive)))
 
-        return when(due, rebuilt, memory._replace(archive=archive))
+    def _with_new_grid(self, memory: Gridded, context: Context) -> Gridded:
+        archive, grid = memory.archive, self._fitted_grid(context.ordinary(memory.archive))
+        thinned = packed(archive.keep(self._boxed(grid, archive)), len(archive))
+        return Gridded(memory.population, thinned, grid, jnp.array(True))
+
+    def _grid_is_stale(self, memory: Gridded, context: Context) -> Bool[Array, ""]:
+        grid, ends = memory.grid, extents(memory.archive.F, context.ordinary(memory.archive).valid)
+        if context.space.revision == 1:
+            return grid.boxes_outside(*ends) > _BOXES_OF_LEEWAY
+        first, last = grid.boxes(jnp.stack(ends))
+        return jnp.maximum(abs(first), abs(last - (len(grid.edges) - 2))).max() > _BOXES_OF_LEEWAY
+
+    def _regridded(self, memory: Gridded, context: Context) -> Gridded:
+        stale = memory.has_grid & self._grid_is_stale(memory, context)
+        due = ~memory.has_grid & (memory.archive.valid.sum() >= self._full)
+        if context.space.revision == 1:
+            due |= stale
+        memory = memory._replace(has_grid=memory.has_grid & ~stale)
+        return when(due, lambda memory: self._with_new_grid(memory, context), memory)
 
     def select(
         self, memory: Gridded, children: Population, note: None, context: Context
@@ -168,7 +193,9 @@ class PaEpsilonMyDE(Algorithm[Gridded]):
         coin = random.uniform(context.key, (self.pop_size,)) < 0.5
         replaces = beats(ours, theirs) | (coin & ~beats(theirs, ours))
         population = where_rows(replaces, children, memory.population)
-        return self._archived(memory._replace(population=population), context)
+        offered = population if context.space.revision == 1 else children
+        archived = self._archived(memory._replace(population=population), offered)
+        return self._regridded(archived, context)
 
     def answer(self, memory: Gridded) -> Population:
         archive = memory.archive

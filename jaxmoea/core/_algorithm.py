@@ -62,7 +62,8 @@ class Algorithm(Options, Generic[Memory]):
             times apart in size, and never on the classic test problems.
         revision: 1 repeats runs that were stored without this option. In them, a point with NaN
             objectives has failed whatever its violation, penalty values count towards scales,
-            and integer ranges of over 2**16 values are sampled unevenly.
+            integer ranges of over 2**16 values are sampled unevenly, and apaλ, ε-MyDE and MoHAEA
+            follow readings that fit their papers less well.
     """
 
     pop_size: int = size(100, low=2)

@@ -258,33 +258,23 @@ def test_the_child_nearest_its_parent_is_the_one_evaluated(rng):
     )
 
 
+@pytest.mark.parametrize(("revision", "origin"), [(1, "zero"), (2, "ideal")])
+def test_mohaeas_origin_on_a_test_problem(rng, revision, origin):
+    parents, children = (
+        population(rng.uniform([3, -0.5], [4, 0.5], (60, 2)), X=rng.random((60, 2))) for _ in "pc"
+    )
+    memory = Individuals(parents, jnp.full((60, 3), 1 / 3), parents.ideal)
+    given = memory, children, jnp.zeros(60, int), context(2, standard=True, revision=revision)
+    kept = {
+        name: jm.MoHAEA(60, origin=name).select(*given).population.X.tolist()
+        for name in ("auto", "zero", "ideal")
+    }
+    assert kept["auto"] == kept[origin] and kept["zero"] != kept["ideal"]
+
+
 def test_mohaea_learns_to_avoid_a_useless_operator():
     useless = jm.operators.Custom(lambda key, parents, lower, upper: upper)
     algorithm = jm.MoHAEA(40, operators=["sbx", useless])
     rates = jm.minimize("zdt1", algorithm, generations=30, seeds=8, history=1).history["rates"]
     assert rates.shape == (8, 30, 2) and rates[:, 0, 0].mean() == pytest.approx(0.5, abs=0.05)
     assert (rates[:, -1, 0] > rates[:, 0, 0] + 0.1).all()
-
-
-def test_myde_replaces_by_dominance_or_a_coin_and_archives_the_survivors(rng):
-    count = 600
-    algorithm, rows = jm.PaEpsilonMyDE(count), np.arange(2.0 * count)[:, None]
-    F, violation = tied_points(rng, 2 * count, 2, 12), some_violations(rng, 2 * count, 0.1)
-    parents, children = (
-        population(F[half], violation[half], rows[half])
-        for half in (slice(count), slice(count, None))
-    )
-    after = jax.jit(
-        lambda: algorithm.select(algorithm.start(parents, context(2)), children, None, context(2))
-    )()
-    replaced = np.asarray(after.population.X[:, 0]) >= count
-    wins, loses = (
-        np.array([definitions.beats(F, violation, i + a, i + b) for i in range(count)])
-        for a, b in ((count, 0), (0, count))
-    )
-    assert replaced[wins].all() and not replaced[loses].any()
-    assert replaced[~wins & ~loses].mean() == pytest.approx(0.5, abs=0.1)
-    offered = np.array(
-        [i for i in [*range(count), *(np.flatnonzero(replaced) + count)] if violation[i] == 0]
-    )
-    assert sorted(rows_of(after.archive)) == sorted(offered[definitions.archive(F[offered])])

@@ -150,6 +150,34 @@ def test_pa_lambda_adapts_once_when_its_archive_first_holds_twice_the_population
     np.testing.assert_array_equal(later.weights, subproblems.weights)
 
 
+def adapter_step(algorithm, **about):
+    return jax.jit(
+        lambda subproblems, notes, children, progress: algorithm.adapter.adapt(
+            subproblems, notes, children, context(2, **about).replace(progress=progress)
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "revision", "waits"), [({}, 2, True), ({}, 1, False), ({"readapt": 50}, 2, False)]
+)
+def test_apa_lambda_waits_for_half_the_budget_and_aims_in_the_objectives_ranges(
+    options, revision, waits
+):
+    algorithm, x = jm.ApaLambdaMOEAD(10, theta=0, **options), np.linspace(0, 1, 20)
+    F, ranges = np.column_stack([x, 1 - x**2]), np.array([2.0, 30.0])
+    members, children = population(F[::2] * ranges), population(F[1::2] * ranges)
+    adapt, both = (
+        adapter_step(algorithm, revision=revision),
+        algorithm.start(members, context(2))[:2],
+    )
+    for progress in (0.1, 0.4995, 0.5005):
+        both = adapt(*both, children, progress)
+        assert both[1].adapted == (progress > 0.5 or not waits)
+    best = jm.weights.asymmetric_adaptive(10, 2, 1).points * (ranges if revision == 2 else 1)
+    np.testing.assert_allclose(both[0].weights, best / best.sum(axis=1)[:, None], atol=1e-3)
+
+
 def test_awa_moves_crowded_subproblems_to_sparse_elites(rng, x64):
     algorithm = jm.MOEADAWA(21, moves=3)
     for form, _ in itertools.product(both_forms(algorithm.adapter.adjusted), range(3)):

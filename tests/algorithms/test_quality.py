@@ -22,10 +22,14 @@ pytestmark = pytest.mark.every_algorithm
         ("apal-moead", "zdt1", 25, 25_000, 0.64721),
         ("pae-myde", "zdt1", 25, 25_000, 0.64576),
         ("apae-myde", "zdt2", 25, 25_000, 0.31589),
+        ("pae-myde", "zdt4", 25, 25_000, 0.64678),
+        ("apae-myde", "zdt4", 25, 25_000, 0.64828),
+        ("apal-moead", "zdt6", 25, 25_000, 0.38558),
+        ("apal-moead", "wfg4", 25, 25_000, 0.2076),
     ],
 )
 def test_hypervolume_is_within_a_percent_of_the_papers(name, problem, size, budget, printed):
-    problem = jm.problems.get(problem)
+    problem = jm.problems.get(problem, **({"n_var": 6, "k": 2} if problem == "wfg4" else {}))
     result = jm.minimize(
         problem, jm.algorithms.get(name, pop_size=size), evaluations=budget, seeds=30
     )
@@ -33,17 +37,18 @@ def test_hypervolume_is_within_a_percent_of_the_papers(name, problem, size, budg
 
 
 @pytest.mark.parametrize(
-    ("name", "budget", "points", "printed"),
+    ("name", "problem", "budget", "points", "printed"),
     [
-        ("mohaea", 50_000, 500, 3.779e-3),
-        ("moead-awa", 50_000, 500, 4.47e-3),
-        ("dmea", 100_000, 100, 4.847e-3),
-        ("spea2", 100_000, 100, 3.825e-3),
+        ("mohaea", "zdt1", 50_000, 500, 3.779e-3),
+        ("mohaea", "zdt3", 50_000, 500, 3.817e-2),
+        ("moead-awa", "zdt1", 50_000, 500, 4.47e-3),
+        ("dmea", "zdt1", 100_000, 100, 4.847e-3),
+        ("spea2", "zdt1", 100_000, 100, 3.825e-3),
     ],
 )
-def test_igd_on_zdt1_is_within_a_quarter_of_the_papers(name, budget, points, printed):
-    result = jm.minimize("zdt1", name, evaluations=budget, seeds=6)
-    front = jm.problems.ZDT1().pareto_front(points)
+def test_igd_is_within_a_quarter_of_the_papers(name, problem, budget, points, printed):
+    result = jm.minimize(problem, name, evaluations=budget, seeds=6)
+    front = jm.problems.get(problem).pareto_front(points)
     assert (
         np.mean(
             [

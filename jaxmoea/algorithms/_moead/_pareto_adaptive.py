@@ -11,7 +11,7 @@ from jaxmoea.algorithms._moead._adapter import WeightAdapter
 from jaxmoea.algorithms._moead._subproblems import Subproblems
 from jaxmoea.core._context import Context
 from jaxmoea.core._population import Population
-from jaxmoea.kernels import invert, order, take, when
+from jaxmoea.kernels import extents, invert, on_simplex, order, take, when
 from jaxmoea.kernels._backend import native
 from jaxmoea.options import choice, number, size
 from jaxmoea.pareto import archive_of, merged, packed
@@ -37,6 +37,18 @@ def _without_variables(population: Population) -> Population:
     return population.replace(X=population.X[:, :0])
 
 
+def stretched(
+    weights: Float[Array, "pop_size n_obj"], front: Population, units: Float[Array, " n_obj"]
+) -> Float[Array, "pop_size n_obj"]:
+    """Directions in the unit cube, as directions in the box that a front spans."""
+    low, high = extents(front.F, front.valid)
+    return on_simplex(weights * ((high - low) / units)[None])
+
+
+def _begun(population: Population) -> Population:
+    return archive_of(_without_variables(population), 2 * len(population))
+
+
 class FrontFitting(WeightAdapter[Survey]):
     """Collects non-dominated points until there are twice `pop_size`, and then adapts once."""
 
@@ -55,9 +67,26 @@ class FrontFitting(WeightAdapter[Survey]):
         raise NotImplementedError
 
     def start(self, subproblems: Subproblems) -> Survey:
-        population, n_obj = subproblems.population, len(subproblems.ideal)
-        archive = archive_of(_without_variables(population), 2 * len(population))
+        archive, n_obj = _begun(subproblems.population), len(subproblems.ideal)
         return Survey(archive, jnp.array(False), subproblems.weights, jnp.ones(n_obj))
+
+    @property
+    def _warm_up(self) -> float:
+        """The share of the budget that passes before the archive is begun."""
+        return 0.0
+
+    def _aimed(self, weights: Array, archive: Population, subproblems: Subproblems) -> Array:
+        """The subproblems' weights, given those for the front scaled to the unit cube."""
+        return weights
+
+    def _refitted(
+        self, subproblems: Subproblems, notes: Survey, context: Context
+    ) -> tuple[Subproblems, Survey]:
+        weights, exponents = native(lambda: self.fitted(notes.archive, notes.first_weights))
+        if context.space.revision > 1:
+            weights = self._aimed(weights, notes.archive, subproblems)
+        done = notes._replace(adapted=jnp.array(True), exponents=exponents)
+        return subproblems.reweighted(weights), done
 
     def adapt(
         self, subproblems: Subproblems, notes: Survey, children: Population, context: Context
@@ -66,20 +95,20 @@ class FrontFitting(WeightAdapter[Survey]):
             pool = merged(archive, _without_variables(children))
             return packed(context.ordinary(pool), len(archive))
 
-        def refitted(both: tuple[Subproblems, Survey]) -> tuple[Subproblems, Survey]:
-            weights, exponents = native(lambda: self.fitted(notes.archive, notes.first_weights))
-            done = notes._replace(adapted=jnp.array(True), exponents=exponents)
-            return subproblems.reweighted(weights), done
-
         if self.readapt:
             again = notes.adapted & (context.generation % self.readapt == 0)
             notes = notes._replace(
                 archive=notes.archive.keep(~again), adapted=notes.adapted & ~again
             )
+        warm_up = 0.0 if self.readapt or context.space.revision == 1 else self._warm_up
+        waiting = context.progress < warm_up
         # The archive keeps its valid rows first, so it is full once its last row is valid.
-        notes = notes._replace(archive=when(~notes.archive.valid[-1], collected, notes.archive))
-        due = notes.archive.valid[-1] & ~notes.adapted & (context.generation % self.interval == 0)
-        return when(due, refitted, (subproblems, notes))
+        archive = when(~waiting & ~notes.archive.valid[-1], collected, notes.archive)
+        begins = waiting & (context.progress + 1.5 * context.pace >= warm_up)
+        archive = when(begins, lambda _: _begun(context.ordinary(subproblems.population)), archive)
+        due = archive.valid[-1] & ~notes.adapted & (context.generation % self.interval == 0)
+        both = subproblems, notes._replace(archive=archive)
+        return when(due, lambda both: self._refitted(*both, context), both)
 
     def diagnostics(self, notes: Survey) -> dict[str, Array]:
         return {"exponents": notes.exponents}
@@ -106,6 +135,13 @@ class ApaLambda(FrontFitting):
     most_objectives = 2
 
     theta: float = number(0.01, high=0.5)
+
+    @property
+    def _warm_up(self) -> float:
+        return 0.5
+
+    def _aimed(self, weights: Array, archive: Population, subproblems: Subproblems) -> Array:
+        return stretched(weights, archive, subproblems.units)
 
     def fitted(
         self, archive: Population, first_weights: Float[Array, "pop_size n_obj"]

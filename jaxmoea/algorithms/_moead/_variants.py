@@ -43,7 +43,8 @@ class PaLambdaMOEAD(MOEADDE):
 class ApaLambdaMOEAD(MOEADDE):
     """apaλ-MOEA/D (Jiang, Zhang and Ong, 2011): weights for the front `f1 ** p1 + f2 ** p2 = 1`.
 
-    For two objectives. It adapts when paλ does, and takes its `interval` and `readapt`.
+    For two objectives. It takes paλ's `interval` and `readapt`, but without `readapt` it begins
+    its archive only halfway through the budget.
 
     Args:
         theta: The relaxing parameter of the fit.
