@@ -33,7 +33,7 @@ def main(arguments: list[str] | None = None) -> None:
         show("summary", comparison.summary(every))
         show("losses", comparison.losses(every))
     if "ablation" in wanted:
-        print(comparison.ablation(outcomes(CASES[::3], list(comparison.VARIANTS))))
+        show("ablation", comparison.ablation(outcomes(CASES[::3], list(comparison.VARIANTS))))
     if "table-one" in wanted:
         show("table-one", beside_grad_moead())
     if "cost" in wanted:
