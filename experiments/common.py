@@ -54,7 +54,7 @@ def hypervolumes(
     )
 
 
-def publish(page: str, name: str, text: str, save: bool) -> None:
+def publish(page: str | Path, name: str, text: str, save: bool) -> None:
     """Print a result; with `save`, also put it between its two markers in a page of the manual."""
     print(text, flush=True)
     if save:

@@ -2,28 +2,16 @@
 
 import argparse
 import time
-import tomllib
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 import jaxmoea as jm
 from experiments.common import RESULTS, ROOT, hardware
 from experiments.papers import apa, comparison, idmea, mohaea, pa_lambda
-from experiments.papers.paper import Paper
+from experiments.papers.paper import Paper, shrunk
 
 PAPERS = {module.PAPER.name: module.PAPER for module in (pa_lambda, apa, mohaea, idmea)}
-
-
-def _shrunk(study: dict[str, Any]) -> dict[str, Any]:
-    """The first problem, with a few short runs of small populations."""
-    first = study["problems"][0]
-    entry = (first if isinstance(first, dict) else {"name": first}) | {
-        "pop_size": 12,
-        "evaluations": 480,
-    }
-    return study | {"seeds": 3, "problems": [entry]}
 
 
 def _seconds_so_far(runs_folder: Path, seconds: float) -> float:
@@ -52,7 +40,8 @@ A match is a hypervolume at most 2% below the printed value, and an IGD at most 
 
 ## Claims
 
-Counts are of problems, by two-sided rank-sum tests at the 5% level.
+Counts are of problems. The paper compares medians or means alone; our verdict rests on two-sided \
+rank-sum tests at the 5% level.
 
 {comparison.claims(paper, runs)}
 ## Misses
@@ -73,10 +62,9 @@ Each cell is ours / printed = ratio, with misses in bold. `comparison.csv` holds
 
 
 def reproduce(paper: Paper, runs_folder: Path, out: Path, quick: bool, rerun: bool) -> None:
-    study = tomllib.loads((Path(__file__).parent / f"{paper.name}.toml").read_text())
     began = time.perf_counter()
     results = (
-        jm.run_study(_shrunk(study) if quick else study, runs_folder, progress=True)
+        jm.run_study(shrunk(paper.study) if quick else paper.study, runs_folder, progress=True)
         if rerun
         else jm.load(runs_folder)
     )

@@ -71,31 +71,10 @@ PAPER = Paper(
         ),
         Note(
             "wfg4",
-            "apal-moead",
-            "hv",
-            "weights fitted to a scaled front meet objectives of unequal range; with "
-            "normalize=True the hypervolume is 0.208",
-        ),
-        Note(
-            "zdt6",
-            "apal-moead",
-            ".*",
-            "the archive fills before the run has converged, and the one fit is far off (its "
-            "median first exponent is 0.1)",
-        ),
-        Note(
-            r"zdt4(\.1)?",
-            ".*myde",
-            ".*",
-            "the archive holds only points at f1 = 0 for most of the run, so the search from it "
-            "starts too late; why the paper's runs avoid this is unknown",
-        ),
-        Note(
-            "zdt6",
-            "moead-te|apae-myde",
+            "moead-te",
             "igd",
-            "the hypervolume matches the printed one, so the paper's reference file was probably "
-            "denser than 1,000 points",
+            "the paper's MOEA/D seems to scale these objectives of unequal range: with "
+            "normalize=True ours matches its hypervolume, IGD and epsilon",
         ),
     ],
 )

@@ -120,8 +120,14 @@ def _tested(claim: Claim, runs: pd.DataFrame) -> list[str]:
     tests = jm.report.rank_sum_tests(pair, claim.indicator, baseline=claim.rival)
     verdicts = tests[tests["problem"].isin(claim.problems or tests["problem"])]["verdict"]
     better, same, worse = ((verdicts == word).sum() for word in ("better", "same", "worse"))
+    medians = pair[pair["problem"].isin(claim.problems or pair["problem"])].pivot_table(
+        claim.indicator, "problem", "algorithm", "median"
+    )
+    lead = (medians[claim.algorithm] - medians[claim.rival]).dropna() if len(medians) else []
+    sign = 1 if claim.indicator.startswith("hv") else -1
     return [
         claim.text,
+        f"{sum(sign * each > 0 for each in lead)} of {len(lead)}",
         f"{better} / {same} / {worse}",
         "holds" if better >= claim.wins else "does not hold",
     ]
@@ -139,7 +145,7 @@ def _ranked_first(runs: pd.DataFrame, name: str, indicator: str) -> list[str]:
         if lead > 0
         else "does not hold"
     )
-    return [f"{name} has the best average rank by {indicator}", found, verdict]
+    return [f"{name} has the best average rank by {indicator}", "", found, verdict]
 
 
 def claims(paper: Paper, runs: pd.DataFrame) -> str:
@@ -149,7 +155,7 @@ def claims(paper: Paper, runs: pd.DataFrame) -> str:
         for indicator in ("igd", "hv-relative")
         if paper.with_ranks
     ]
-    return table(["Claim", "Better / same / worse", "Verdict"], rows)
+    return table(["Claim", "Better median", "Better / same / worse", "Verdict"], rows)
 
 
 def causes(cells: pd.DataFrame, verdict: str) -> str:

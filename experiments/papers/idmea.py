@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import jaxmoea as jm
 from experiments.papers.paper import (
+    READINGS,
     Claim,
     Note,
     Paper,
@@ -90,6 +91,8 @@ PAPER = Paper(
         Claim("IDMEA has more hypervolume than DMEA on most", "idmea", "dmea", "hv-relative", 10),
     ],
     [
+        Note("uf2", "idmea", "igd", "it lies at the margin: over 60 other seeds the ratio is 1.21"),
+        Note("uf[157]", "idmea", "igd", f"none of {READINGS} meets it"),
         Note(
             "uf5",
             ".*",

@@ -90,13 +90,6 @@ PAPER = Paper(
             attainable=False,
         ),
         Note(
-            "zdt3",
-            "mohaea-.*",
-            "igd",
-            "directions from zero cannot reach the pieces where f2 is negative; with "
-            'origin="ideal" the IGD is about 0.011',
-        ),
-        Note(
             "dtlz4",
             ".*",
             "igd",

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import jaxmoea as jm
 from experiments.papers import jmetal
 from experiments.papers.geometry import TEN_WEIGHTS, draw_rays
-from experiments.papers.paper import Claim, Note, Paper, fronts_figure, panels
+from experiments.papers.paper import READINGS, Claim, Note, Paper, fronts_figure, panels
 
 TWELVE = [f"zdt{i}" for i in (1, 2, 3, 4, 6)] + [f"dtlz{i}" for i in range(1, 8)]
 SIZES = [f"dtlz2 N={size}" for size in (50, 100, 150, 200, 250)]
@@ -86,17 +86,12 @@ PAPER = Paper(
         Note("zdt1", "moead-ws", "hv", "no 25 points can exceed 0.6491", attainable=False),
         Note(
             "zdt6",
-            "moead-(te|pbi)",
-            "igd",
-            "hypervolume and Spread match the printed ones, so the paper's reference file was "
-            "probably denser than 1,000 points",
-        ),
-        Note(
-            "zdt6|dtlz3",
             "pal-moead",
             ".*",
-            "probably the one adaptation, which comes while the run is far from the front",
+            "the archive fills far from the front, so the one fit is poor; adapting halfway "
+            f"through meets the printed value, but is not what the paper says: see {READINGS}",
         ),
+        Note("dtlz3", "pal-moead", ".*", f"none of {READINGS} meets it"),
         Note(
             "dtlz3",
             "moead-(te|pbi)",

@@ -1,8 +1,10 @@
 """What a reproduction consists of."""
 
 import dataclasses
+import tomllib
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,9 @@ from matplotlib.figure import Figure
 import jaxmoea as jm
 
 Scores = dict[str, dict[str, np.ndarray]]
+
+# As a link from a paper's page.
+READINGS = "[the readings tried](../readings/README.md)"
 
 
 class Claim(NamedTuple):
@@ -45,6 +50,20 @@ class Paper:
     claims: Sequence[Claim]
     notes: Sequence[Note]
     with_ranks: bool = False
+
+    @property
+    def study(self) -> dict[str, Any]:
+        return tomllib.loads((Path(__file__).parent / f"{self.name}.toml").read_text())
+
+
+def shrunk(study: dict[str, Any]) -> dict[str, Any]:
+    """The first problem, with a few short runs of small populations."""
+    first = study["problems"][0]
+    entry = (first if isinstance(first, dict) else {"name": first}) | {
+        "pop_size": 12,
+        "evaluations": 480,
+    }
+    return study | {"seeds": 3, "problems": [entry]}
 
 
 def cells_of(results: jm.Results, problem: str) -> dict[str, jm.Result]:

@@ -1,0 +1,1 @@
+"""What a paper leaves open, read in several ways and set beside its tables."""
