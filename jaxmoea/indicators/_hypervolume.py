@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Real
 from jaxmoea.core._problem_checks import flags
 from jaxmoea.indicators._uncovered import uncovered, uncovered_by_members
 from jaxmoea.kernels._arrays import columns, indices, is_traced, nonzero, row, take
+from jaxmoea.kernels._backend import rounded_once
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.kernels._sorting import invert, order
 from jaxmoea.pareto._inputs import as_floats, point_set
@@ -78,6 +79,25 @@ def _faces(points: Array, ref: Array, axis: int) -> Array:
     return take(jnp.where(widths < narrowest_before, narrowest_before - widths, 0), place)
 
 
+def _all_faces(points: Array, ref: Array) -> Array:
+    return jnp.stack([_faces(points, ref, axis) for axis in range(len(ref))], axis=1)
+
+
+# Beyond three objectives the faces come from loops of open length, which have no reverse mode.
+_faces_with_jacobian = jax.custom_jvp(_all_faces)
+
+
+@_faces_with_jacobian.defjvp
+def _faces_slope(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    (points, ref), (points_change, ref_change) = primals, tangents
+    # Moving the reference is moving every point the other way.
+    jacobian = jax.jacfwd(_all_faces)(points, ref)
+    change = (jacobian * (points_change - ref_change[None])[None, None]).sum(axis=(2, 3))
+    return _faces_with_jacobian(points, ref), change
+
+
 @jax.custom_jvp
 def _volume(points: Array, ref: Array) -> Array:
     return jnp.sum(_faces(points, ref, 0) * (ref[0] - points[:, 0]))
@@ -88,7 +108,7 @@ def _volume_slope(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     (points, ref), (points_change, ref_change) = primals, tangents
-    faces = jnp.stack([_faces(points, ref, axis) for axis in range(len(ref))], axis=1)
+    faces = (_all_faces if len(ref) <= 3 else _faces_with_jacobian)(rounded_once(points), ref)
     volume = jnp.sum(faces[:, 0] * (ref[0] - points[:, 0]))
     return volume, jnp.sum(faces * (ref_change[None] - points_change))
 

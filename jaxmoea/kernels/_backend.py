@@ -50,6 +50,7 @@ class _Traced(Generic[T]):
         closed, shapes = jax.make_jaxpr(function, return_shape=True)()
         self.jaxpr, self.inputs = closed.jaxpr, list(closed.consts)
         self.tree = jax.tree.structure(shapes)
+        self.gives_floats = any(s.dtype.kind == "f" for s in jax.tree.leaves(shapes))
         self.fits_a_kernel = all(map(_fits_a_kernel, _equations(self.jaxpr)))
 
     def __call__(self, inputs: Sequence[AnyArray]) -> list[AnyArray]:
@@ -112,7 +113,12 @@ def _dispatch(serial: _Traced[T], parallel: _Traced[T]) -> T:
         return outputs, [True] * len(outputs)
 
     inputs = [serial.inputs] if serial is parallel else [serial.inputs, parallel.inputs]
-    return jax.tree.unflatten(serial.tree, choose(inputs))
+    if not serial.gives_floats:
+        return jax.tree.unflatten(serial.tree, choose(lax.stop_gradient(inputs)))
+    # JAX has no reverse mode for `custom_vmap`, so derivatives are those of the parallel form.
+    differentiable = jax.custom_jvp(choose.__call__)
+    differentiable.defjvp(lambda primals, tangents: jax.jvp(elsewhere, primals, tangents))
+    return jax.tree.unflatten(serial.tree, differentiable(inputs))
 
 
 def per_backend(serial: Callable[[], T], parallel: Callable[[], T]) -> T:
@@ -147,6 +153,19 @@ def stored(tree: T) -> T:
     `lax.optimization_barrier` does not prevent that in JAX 0.10.
     """
     return jax.tree.map(_stored, tree)
+
+
+@jax.custom_jvp
+def rounded_once(value: Array) -> Array:
+    """The same array, which is `stored` when it is differentiated.
+
+    The derivative of a maximum finds the winner by testing for equality, and is silently 0 if XLA
+    computes that value a second time with other roundings.
+    """
+    return value
+
+
+rounded_once.defjvp(lambda primals, tangents: (stored(primals[0]), tangents[0]))
 
 
 @jax.jit

@@ -14,11 +14,11 @@ from jaxmoea.weights._pa_lambda import (
     ScaledWeights,
     estimate_exponent,
     pareto_adaptive,
-    quick_volume,
 )
 from jaxmoea.weights._parameterizations import Parameterization, free, scaled
 from jaxmoea.weights._relocation import relocated
 from jaxmoea.weights._tuning import Tuning, tune
+from jaxmoea.weights._volumes import quick_volume
 
 __all__ = [
     "AsymmetricFront",

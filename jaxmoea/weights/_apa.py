@@ -43,9 +43,15 @@ def asymmetric_adaptive(count: int, p1: Number, p2: Number) -> Placement:
     return _place(whole_number("count", count, 2), exponent("p1", p1), exponent("p2", p2))
 
 
+def _on_the_curve(t: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """(t^a, (1-t)^b), with finite slopes at the ends."""
+    raised = lambda base, exponent: jnp.where(base > 0, power(nonzero(base), exponent), 0)
+    return raised(t, a), raised(1 - t, b)
+
+
 def _newton_move(t: Array, a: Array, b: Array) -> Array:
     """The step in `t` that maximizes the logarithm of each area, on the curve (t^a, (1-t)^b)."""
-    x, y = power(t, a), power(1 - t, b)
+    x, y = _on_the_curve(t, a, b)
     before, inner, after = slice(None, -2), slice(1, -1), slice(2, None)
     s = t[inner]
     shrinking = a * x[inner] / nonzero(s * (x[after] - x[inner]))
@@ -70,7 +76,7 @@ def _place(count: int, p1: Array, p2: Array) -> Placement:
 
     even = jnp.linspace(0, 1, count)
     t = native(lambda: lax.fori_loop(0, 8 * count + 100, sweep, even)) if count > 2 else even
-    points = jnp.stack([power(t, a), power(1 - t, b)], axis=1)
+    points = jnp.stack(_on_the_curve(t, a, b), axis=1)
     return Placement(on_simplex(points), points, hypervolume(points, jnp.ones(2)))
 
 

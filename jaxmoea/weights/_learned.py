@@ -16,6 +16,7 @@ from jaxmoea.kernels._arrays import (
     take,
     to_unit_box,
 )
+from jaxmoea.kernels._backend import rounded_once
 from jaxmoea.kernels._pairs import least_over, map_rows
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike, Number
 from jaxmoea.kernels._struct import Struct
@@ -105,7 +106,7 @@ def _check_size(name: str, points: AnyArray) -> None:
 
 @jax.jit
 def _fit(F: Array, mask: Array, overreach: Array) -> LearnedFront:
-    F, mask = usable(F, mask)
+    F, mask = usable(rounded_once(F), mask)
     mask = first_front(F, mask)
     return _patchwork(to_unit_box(F, mask), mask, overreach)
 
@@ -113,7 +114,7 @@ def _fit(F: Array, mask: Array, overreach: Array) -> LearnedFront:
 def _close_neighbors(points: Array, mask: Array) -> tuple[Array, Array]:
     """Each point's nearest others, and which of them lie on its own piece of the front."""
     count = min(4 * points.shape[1] - 5, len(points) - 1)
-    everyone = columns(points)
+    everyone = columns(lax.stop_gradient(points))
 
     def nearest(point: tuple[Array, ...]) -> Sequence[Array]:
         squares = squared_distance(point, everyone)
@@ -139,9 +140,9 @@ def _patchwork(
     directions = on_simplex(points)
     rows, close = _close_neighbors(points, mask)
     offsets = lambda a: jnp.where(close[..., None], take(a, rows) - a[:, None], 0)
-    turns, moves = offsets(directions), offsets(points)
+    turns, moves = offsets(directions), rounded_once(offsets(points))
     # Flat patches would not do: ascent would chase their errors rather than the front.
-    squares = (moves**2).sum(axis=2, keepdims=True)
+    squares = rounded_once((moves**2).sum(axis=2, keepdims=True))
     turning = jnp.broadcast_to((turns**2).sum(axis=(1, 2))[:, None], points.shape)
     ridge = jnp.concatenate(
         [_SLOPE_RIDGE * turning, _BEND_RIDGE * (squares**2).sum(axis=1)], axis=1
@@ -149,7 +150,8 @@ def _patchwork(
     fit = _least_squares(jnp.concatenate([turns, squares], axis=2), moves, ridge)
     up = jnp.maximum(moves.max(axis=1), 0)
     down = jnp.maximum(-moves.min(axis=1), 0)
-    slack = _SLACK * jnp.sqrt(squares.max(axis=1))
+    widest = squares.max(axis=1)
+    slack = _SLACK * jnp.where(widest > 0, jnp.sqrt(nonzero(widest)), 0)
     reach = (jnp.maximum(up, overreach * down) + slack, jnp.maximum(down, overreach * up) + slack)
     slopes, bend = fit[:, :-1].swapaxes(1, 2), fit[:, -1]
     return LearnedFront(_Patches(points, directions, mask, slopes, bend, reach))

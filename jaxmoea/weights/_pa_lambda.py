@@ -8,8 +8,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Real
 
-from jaxmoea.indicators import estimate_hypervolume, hypervolume
-from jaxmoea.indicators._hypervolume import exact_work
+from jaxmoea.indicators import hypervolume
 from jaxmoea.kernels._arrays import indices, take, to_unit_box
 from jaxmoea.kernels._shapes import ArrayLike, Number
 from jaxmoea.kernels._sorting import order
@@ -20,9 +19,9 @@ from jaxmoea.pareto._inputs import point_set, usable
 from jaxmoea.weights._models import SymmetricFront
 from jaxmoea.weights._parameterizations import scaled
 from jaxmoea.weights._tuning import METHODS, Indicator, tune
+from jaxmoea.weights._volumes import quick_volume
 
 LEAST_EXPONENT, GREATEST_EXPONENT = 0.1, 10.0
-_QUICK_WORK = 10**6
 
 
 class ScaledWeights(Struct):
@@ -62,22 +61,6 @@ def pareto_adaptive(
     steps = usual if steps is None else steps
     tuning = tune(SymmetricFront(p), tunable, method, steps=steps, indicator=indicator)
     return ScaledWeights(tuning.weights, jnp.exp(tuning.params), tuning.hypervolume)
-
-
-def quick_volume(
-    points: Float[Array, "points n_obj"],
-    ref: Float[Array, " n_obj"],
-    mask: Bool[Array, " points"] | None = None,
-) -> Float[Array, ""]:
-    """The hypervolume of a JAX array of points: exact where that is quick, else estimated.
-
-    It steers weights inside a run, as the `indicator` of `tune` or `pareto_adaptive`. Up to three
-    objectives it is always exact. The estimate takes 16 rays per row, the same in every call.
-    Rows whose `mask` is false, duplicates and dominated rows add nothing.
-    """
-    if points.shape[1] <= 3 or exact_work(*points.shape) <= _QUICK_WORK:
-        return hypervolume(points, ref, mask)
-    return estimate_hypervolume(points, ref, mask, samples=16 * len(points)).value
 
 
 def estimate_exponent(

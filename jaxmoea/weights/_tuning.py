@@ -2,15 +2,22 @@
 
 import functools
 from collections.abc import Callable
-from typing import Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.flatten_util import ravel_pytree
 from jaxtyping import Float, PyTree, Real
 
-from jaxmoea.indicators import hypervolume
+from jaxmoea.indicators import (
+    additive_epsilon,
+    gd,
+    gd_jmetal,
+    hypervolume,
+    igd,
+    igd_jmetal,
+    igd_plus,
+    r2,
+)
 from jaxmoea.kernels._backend import select
 from jaxmoea.kernels._settings import full_precision
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike, Number
@@ -18,30 +25,18 @@ from jaxmoea.kernels._struct import Struct
 from jaxmoea.options._checks import known_name, real_number, true_or_false, whole_number
 from jaxmoea.pareto._inputs import as_floats
 from jaxmoea.tracing._trace import Code
-from jaxmoea.weights._nelder_mead import Simplex
+from jaxmoea.weights._implicit import Closed, at_optimum, with_slope_of, with_unknown_slope
 from jaxmoea.weights._parameterizations import Parameterization, as_pytree, free
+from jaxmoea.weights._searches import Optimizer, Search, can_be_unrolled, search_by
+from jaxmoea.weights._volumes import quick_volume, reported_volume
 
 METHODS = ("gradient", "nelder-mead")
-_SIMPLEX_STEP = 0.25
+_LOWER_IS_BETTER = (additive_epsilon, gd, gd_jmetal, igd, igd_jmetal, igd_plus, r2)
 
 Front = Callable[[Float[Array, "count n_obj"]], Float[Array, "count n_obj"]]
 Indicator = Callable[[Float[Array, "count n_obj"], Float[Array, " n_obj"]], Float[Array, ""]]
-Cost = Callable[[PyTree], Float[Array, ""]]
-# A search is a start and a step; the step returns the parameters it tried, and their cost.
-Search = tuple[PyTree, Callable[[PyTree], tuple[PyTree, PyTree, Array]]]
-# The search's state, the best parameters with their volume, and the greatest volume seen.
+# The search's state, the best parameters with their merit, and the greatest merit seen.
 _Progress = tuple[PyTree, tuple[PyTree, Array], Array]
-
-
-@runtime_checkable
-class Optimizer(Protocol):
-    """An Optax optimizer, described here so that Optax loads only when it is used."""
-
-    @property
-    def init(self) -> Callable[[PyTree], PyTree]: ...
-
-    @property
-    def update(self) -> Callable[..., tuple[PyTree, PyTree]]: ...
 
 
 class Tuning(Struct):
@@ -50,10 +45,12 @@ class Tuning(Struct):
     Attributes:
         weights: The best weights seen, which are the starting ones if nothing beat them.
         points: Their points on the front.
-        hypervolume: The hypervolume of those points.
+        hypervolume: The hypervolume of those points, whatever the indicator. It is estimated
+            where the exact one would be slow and was not asked for.
         params: The best parameters seen.
-        trace: `(steps,)` the hypervolume at each step.
+        trace: `(steps,)` the score at each step.
         path: `(steps, N, n_obj)` the weights at each step, if recorded.
+        score: The indicator's value for the points.
     """
 
     weights: Float[Array, "count n_obj"]
@@ -62,38 +59,7 @@ class Tuning(Struct):
     params: PyTree
     trace: Float[Array, " steps"]
     path: Float[Array, "steps count n_obj"] | None
-
-
-def _by_simplex(cost: Cost, params: PyTree) -> Search:
-    flat, unflatten = ravel_pytree(params)
-
-    def step(simplex: Simplex) -> tuple[Simplex, PyTree, Array]:
-        vertex = simplex.ask()
-        value = cost(unflatten(vertex))
-        return simplex.tell(vertex, value), unflatten(vertex), value
-
-    return Simplex.around(flat, _SIMPLEX_STEP), step
-
-
-def _by_gradient(
-    cost: Cost, params: PyTree, optimizer: str | Optimizer, steps: int, rate: Array
-) -> Search:
-    import optax
-
-    if isinstance(optimizer, str):
-        decay = optax.cosine_decay_schedule(1.0, steps)
-        # Slopes shrink with the square of the spacing, far below Adam's usual epsilon.
-        optimizer = optax.adam(lambda count: rate * decay(count), b1=0.8, b2=0.99, eps=1e-12)
-    rule = optax.with_extra_args_support(optimizer)
-
-    def step(carry: tuple[PyTree, PyTree]) -> tuple[tuple[PyTree, PyTree], PyTree, Array]:
-        tried, state = carry
-        value, slope = jax.value_and_grad(cost)(tried)
-        slope = jax.tree.map(lambda s: jnp.where(jnp.isfinite(s), s, 0), slope)
-        move, state = rule.update(slope, state, tried, value=value, grad=slope, value_fn=cost)
-        return (optax.apply_updates(tried, move), state), tried, value
-
-    return (params, rule.init(params)), step
+    score: Float[Array, ""] | None = None
 
 
 def tune(
@@ -118,7 +84,8 @@ def tune(
         ref: The reference point, or one number for every objective.
         learning_rate: The first step size of "gradient".
         indicator: What to maximize, as `indicator(points, ref)`: for many objectives, the value
-            of `estimate_hypervolume`.
+            of `estimate_hypervolume`. Our distances and `r2` are minimized instead; `ref` is
+            then their second argument, and the result's `hypervolume` has a reference of 1.
         record: Whether to keep the weights of every step.
     """
     if not callable(front):
@@ -140,11 +107,16 @@ def tune(
     )
 
 
-def _volume(front: Front, ref: Array, indicator: Indicator, weights: Array) -> Array:
+def _merit(front: Front, ref: Array, indicator: Indicator, weights: Array) -> Array:
     points = front(weights)
     if points.shape != weights.shape:
         raise ValueError(f"front returned {points.shape} for directions {weights.shape}.")
-    return indicator(points, jnp.full(weights.shape[1], ref) if ref.ndim == 0 else ref)
+    given = jnp.full(weights.shape[1], ref) if ref.ndim == 0 else ref
+    return _sign(indicator) * indicator(points, given)
+
+
+def _sign(indicator: Indicator) -> int:
+    return -1 if any(indicator is each for each in _LOWER_IS_BETTER) else 1
 
 
 def _first_params(tunable: Parameterization) -> PyTree:
@@ -158,8 +130,8 @@ def _users_code(
     functions = (getattr(f, "func", f) for f in (front, tunable.to_weights, indicator))
     if all(getattr(f, "__module__", "").startswith("jaxmoea.") for f in functions):
         return None
-    volume = lambda front, t, ref: _volume(front, ref, indicator, t.to_weights(_first_params(t)))
-    return Code.of(volume, front, tunable, ref)
+    merit = lambda front, t, ref: _merit(front, ref, indicator, t.to_weights(_first_params(t)))
+    return Code.of(merit, front, tunable, ref)
 
 
 @jax.jit(static_argnums=(4, 5, 6, 7))
@@ -175,30 +147,47 @@ def _tune(
     record: bool,
     code: Code | None,
 ) -> Tuning:
-    volume = functools.partial(_volume, front, ref, indicator)
-    cost = lambda params: -volume(tunable.to_weights(params))
+    merit = functools.partial(_merit, front, ref, indicator)
     first = _first_params(tunable)
-    if optimizer == "nelder-mead":
-        search, step = _by_simplex(cost, first)
-    else:
-        search, step = _by_gradient(cost, first, optimizer, steps, rate)
+    cost = Closed.of(lambda params: -merit(tunable.to_weights(params)), first)
+    start = tunable.to_weights(first) if tunable.start is None else tunable.start
+    followed = can_be_unrolled(optimizer, first)
+    searched, origin = (cost, first) if followed else lax.stop_gradient((cost, first))
+    search = search_by(optimizer, searched, origin, steps, rate)
+    (params, reached), (trace, path) = _best_of(search, origin, steps, record, tunable)
+    at_start = trace[0] if tunable.start is None else merit(start)
+    improved = reached > at_start
+    found = tunable.to_weights(params), reached, params
+    weights, reached, params = select(improved, found, (start, at_start, first))
+    params = at_optimum(followed, cost, first, params)
+    # Even weights that stay where they began move with an optimum that they began at.
+    offset = jnp.where(improved, 0, start - tunable.to_weights(first))
+    weights = with_slope_of(tunable.to_weights(params) + offset, weights)
+    points, reached = front(weights), with_slope_of(merit(weights), reached)
+    if not followed:
+        trace, path = jax.tree.map(lambda steps: with_unknown_slope(steps, reached), (trace, path))
+    sign = _sign(indicator)
+    corner = jnp.full(points.shape[1], ref if sign > 0 and ref.ndim < 2 else 1.0, points.dtype)
+    is_volume = indicator is hypervolume or indicator is quick_volume
+    volume = reached if is_volume else reported_volume(points, corner)
+    return Tuning(weights, points, volume, params, sign * trace, path, sign * reached)
+
+
+def _best_of(
+    search: Search, first: PyTree, steps: int, record: bool, tunable: Parameterization
+) -> tuple[tuple[PyTree, Array], tuple[Array, Array | None]]:
+    """The best parameters with their merit, and each step's merit and weights."""
+    start, step = search
 
     def advance(carry: _Progress, _: None) -> tuple[_Progress, tuple[Array, Array | None]]:
-        search, best, peak = carry
-        search, tried, value = step(search)
+        state, best, peak = carry
+        state, tried, value = step(state)
         # Near the top, rounding hides differences; a later step is then the better guess.
         good = -value >= peak - 4 * jnp.finfo(value.dtype).eps * jnp.abs(value)
         best = select(good, (tried, -value), best)
         path = tunable.to_weights(tried) if record else None
-        return (search, best, jnp.fmax(peak, -value)), (-value, path)
+        return (state, best, jnp.fmax(peak, -value)), (-value, path)
 
     lowest = jnp.array(-jnp.inf, float)
-    (_, (params, reached), _), (trace, path) = lax.scan(
-        advance, (search, (first, lowest), lowest), length=steps
-    )
-    start = tunable.to_weights(first) if tunable.start is None else tunable.start
-    at_start = trace[0] if tunable.start is None else volume(start)
-    weights, reached, params = select(
-        reached > at_start, (tunable.to_weights(params), reached, params), (start, at_start, first)
-    )
-    return Tuning(weights, front(weights), reached, params, trace, path)
+    (_, best, _), history = lax.scan(advance, (start, (first, lowest), lowest), length=steps)
+    return best, history

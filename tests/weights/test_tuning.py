@@ -186,3 +186,18 @@ def test_relocation_exchanges_the_least_loss_for_the_greatest_gain(rng):
         ours = jax.jit(weights.relocated)(*map(jnp.asarray, arrays), 3, bonus)
         np.testing.assert_allclose(ours[0], points, rtol=1e-6)
         np.testing.assert_array_equal(ours[1], moved)
+
+
+@pytest.mark.parametrize("name", ["igd", "r2"])
+def test_a_distance_is_minimized_and_is_not_called_a_hypervolume(name):
+    front, indicator = jm.weights.SymmetricFront(0.5), getattr(jm.indicators, name)
+    start, dense = jm.weights.lattice(2, 6) ** 0.3, jm.weights.lattice(2, 80)
+    second = front(dense) if name == "igd" else dense
+    direct = jm.weights.tune(front, start, indicator=indicator, ref=second, steps=60)
+    negated = jm.weights.tune(front, start, indicator=lambda F, _: -indicator(F, second), steps=60)
+    assert direct.score == pytest.approx(indicator(direct.points, second), rel=1e-5)
+    assert direct.score < 0.95 * indicator(front(start), second)
+    assert direct.trace.min() == pytest.approx(direct.score) == -negated.score
+    for tuned in (direct, negated):
+        volume = moocore.hypervolume(np.asarray(tuned.points), ref=[1, 1])
+        assert tuned.hypervolume == pytest.approx(volume, rel=1e-5)
