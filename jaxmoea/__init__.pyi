@@ -33,6 +33,7 @@ from .algorithms import ApaLambdaMOEAD as ApaLambdaMOEAD
 from .algorithms import Elitist as Elitist
 from .algorithms import GradMOEAD as GradMOEAD
 from .algorithms import Guided as Guided
+from .algorithms import HVAscent as HVAscent
 from .algorithms import MoHAEA as MoHAEA
 from .algorithms import PaEpsilonMyDE as PaEpsilonMyDE
 from .algorithms import PaLambdaMOEAD as PaLambdaMOEAD
@@ -41,10 +42,13 @@ from .algorithms import Survivors as Survivors
 from .algorithms import WeightAdapter as WeightAdapter
 from .core._algorithm import Algorithm as Algorithm
 from .core._context import Context as Context
+from .core._gradient_algorithm import GradientAlgorithm as GradientAlgorithm
 from .core._population import Population as Population
 from .core._problem import Problem as Problem
+from .core._slopes import Slopes as Slopes
 from .core._space import Space as Space
 from .core._state import State as State
+from .core._variables import around as around
 from .engine._comparison import Results as Results
 from .engine._minimize import minimize as minimize
 from .engine._result import Result as Result

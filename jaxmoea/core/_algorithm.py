@@ -71,6 +71,7 @@ class Algorithm(Options, Generic[Memory]):
     revision: int = option(REVISION, _known_revision, static=True)
 
     name: ClassVar[str] = ""
+    uses_gradients: ClassVar[bool] = False
 
     def start(self, population: Population, context: Context) -> Memory:
         """The algorithm's memory, any pytree, given the evaluated initial population."""
@@ -189,6 +190,11 @@ class Algorithm(Options, Generic[Memory]):
         """
         if not isinstance(state, Phase):
             raise TypeError(f"ask needs the state from init or tell, not {type(state).__name__}.")
+        if self.uses_gradients:
+            raise TypeError(
+                f"{label_of(self)} needs the model's gradient, which ask and tell do not carry: "
+                "use minimize, run or resume."
+            )
         check_continuation(self, state)
         if isinstance(state, FirstAsked | Asked):
             return state.points, state

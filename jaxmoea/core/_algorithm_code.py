@@ -8,7 +8,8 @@ import jax
 from jaxtyping import PyTree
 
 from jaxmoea.core import _driver as driver
-from jaxmoea.core._evaluations import made_up
+from jaxmoea.core import _gradient_driver as gradient_driver
+from jaxmoea.core._evaluations import made_up, made_up_with_slopes
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Memory, Phase
 from jaxmoea.kernels import random
@@ -34,7 +35,12 @@ def rehearse(part: Node, space: Space, key: RawKey) -> PyTree:
     algorithm = cast("Algorithm[PyTree]", part)
     fresh = driver.new_state(algorithm, space, key, algorithm.pop_size)
     assess = functools.partial(made_up, fresh.space)
-    state = driver.step(algorithm, driver.step(algorithm, fresh, assess), assess)
+    state = driver.step(algorithm, fresh, assess)
+    if algorithm.uses_gradients:
+        linearize = functools.partial(made_up_with_slopes, fresh.space)
+        state = gradient_driver.generation(algorithm, state, linearize, 0)
+    else:
+        state = driver.step(algorithm, state, assess)
     if state.brood is not None and driver.has_shortcut(algorithm):
         state = driver.generation(algorithm, state, assess)
     return state, algorithm.answer(state.memory), algorithm.diagnostics(state.memory)

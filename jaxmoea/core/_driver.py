@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int, PyTree, UInt32
 
 from jaxmoea.core._algorithm_checks import (
     check_same_shapes,
+    checked_answer,
     checked_memory,
     checked_proposal,
     label_of,
@@ -22,6 +23,7 @@ from jaxmoea.core._algorithm_checks import (
 from jaxmoea.core._context import Context
 from jaxmoea.core._evaluations import admitted
 from jaxmoea.core._population import Population
+from jaxmoea.core._remeasuring import Remeasuring, reserve
 from jaxmoea.core._scale import Scale
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Asked, FirstAsked, Fresh, Memory, Phase, Started
@@ -34,8 +36,9 @@ from jaxmoea.kernels._shapes import AnyArray, Count
 if TYPE_CHECKING:
     from jaxmoea.core._algorithm import Algorithm
 
-# Takes points, and flags for those within the budget; the others come back as empty slots.
-Assess = Callable[[Array, Array], Population]
+# Takes points, flags for those within the budget, and their keys if the model is stochastic.
+# The others come back as empty slots.
+Assess = Callable[[Array, Array, Array | None], Population]
 
 # The independent random streams of one generation. Each has a twin for its steps.
 _PROPOSE, _REPAIR, _SELECT = _STREAMS = range(3)
@@ -61,8 +64,16 @@ def new_state(
     X = space.sample(random.fold(random.fold(key, 0), _PROPOSE), first_size(algorithm, start))
     if start is not None:
         X = X.at[: len(start)].set(start)
+    elif space.centred:
+        X = X.at[0].set((space.lower + space.upper) / 2)
     zero, planned = jnp.int32(0), jnp.asarray(budget, jnp.int32)
-    return Fresh(zero, zero, space, key, planned, planned, None, X)
+    state = Fresh(zero, zero, space, key, planned, planned, None, None, X)
+    if not space.stochastic:
+        return state
+    size = algorithm.pop_size
+    searching = jnp.maximum(planned - reserve(space, size, planned), size)
+    blank = Remeasuring.blank(space, size)
+    return state.replace(planned=searching, remeasuring=blank).limited(planned)
 
 
 def children_per_step(algorithm: "Algorithm[Memory]", state: Started[Memory]) -> int:
@@ -86,6 +97,10 @@ def _context(algorithm: "Algorithm[Memory]", state: Started[Memory], stream: int
     )
 
 
+def selecting_context(algorithm: "Algorithm[Memory]", state: Started[Memory]) -> Context:
+    return _context(algorithm, state, _SELECT)
+
+
 @algorithm_settings()
 def ask(
     algorithm: "Algorithm[Memory]", state: Fresh | Started[Memory]
@@ -96,6 +111,12 @@ def ask(
     shape = children_per_step(algorithm, state), state.space.n_var
     X, note = checked_proposal(label_of(algorithm), proposal, *shape)
     points = state.space.repair(_context(algorithm, state, _REPAIR).key, X)
+    if state.remeasuring is not None:
+        active = state.remeasuring.takes(state.evaluations, len(X))
+        answer = lambda: checked_answer(label_of(algorithm), algorithm.answer(state.memory))
+        plan = state.remeasuring.before(active, answer)
+        points = jnp.where(active, plan.points(len(X)), points)
+        state = state.replace(remeasuring=plan)
     return state.into(Asked, points=points, note=note)
 
 
@@ -109,6 +130,19 @@ def tell(
     """Take in the asked points, of which `count` were evaluated."""
     if isinstance(state, FirstAsked):
         return _counted(_started(algorithm, state, children), children, count)
+    if (plan := state.remeasuring) is None:
+        return _searched(algorithm, state, children, count)
+    measured = lambda: state.into(Started, remeasuring=plan.after(children, count))
+    return lax.cond(
+        plan.takes(state.evaluations, len(children)),
+        lambda: _counted(measured(), children, count),
+        lambda: _searched(algorithm, state, children, count),
+    )
+
+
+def _searched(
+    algorithm: "Algorithm[Memory]", state: Asked[Memory], children: Population, count: Count
+) -> Started[Memory]:
     told, brood = state.into(Started), state.brood
     if brood is None or not _in_steps(algorithm, told):
         told = _rescaled(algorithm, _selected(algorithm, told, children, state.note), children)
@@ -181,16 +215,24 @@ def _counted(state: Started[Memory], children: Population, count: Count) -> Star
     return state.replace(evaluations=state.evaluations + count, failures=state.failures + failed)
 
 
-def _allowance(state: Phase, most: int) -> Int[Array, ""]:
+def allowance_of(state: Phase, most: int) -> Int[Array, ""]:
     return jnp.clip(state.limit - state.evaluations, 0, most)
+
+
+def evaluation_keys(state: Phase, count: int) -> UInt32[Array, "count 2"] | None:
+    """For the next evaluations of a stochastic model: each depends on the seed and its number."""
+    if not state.space.stochastic:
+        return None
+    return random.keys_from(random.stream(state.key), state.evaluations, count)
 
 
 def step(
     algorithm: "Algorithm[Memory]", state: Fresh | Started[Memory], assess: Assess
 ) -> Started[Memory]:
     asked = ask(algorithm, state)
-    X, count = asked.points, _allowance(asked, len(asked.points))
-    return tell(algorithm, asked, assess(X, indices(len(X)) < count), count)
+    X, count = asked.points, allowance_of(asked, len(asked.points))
+    children = assess(X, indices(len(X)) < count, evaluation_keys(asked, len(X)))
+    return tell(algorithm, asked, children, count)
 
 
 def has_shortcut(algorithm: "Algorithm[Memory]") -> bool:
@@ -209,8 +251,8 @@ def _within(allowance: Array, turn: Array, count: int) -> Bool[Array, " count"]:
 def _by_shortcut(
     algorithm: "Algorithm[Memory]", state: Started[Memory], assess: Assess
 ) -> Started[Memory]:
-    allowance = _allowance(state, algorithm.pop_size)
-    evaluate = lambda X, turn: assess(X, _within(allowance, turn, len(X)))
+    allowance = allowance_of(state, algorithm.pop_size)
+    evaluate = lambda X, turn: assess(X, _within(allowance, turn, len(X)), None)
     contexts = (_context(algorithm, state, stream) for stream in (_PROPOSE, _SELECT))
     memory, children = algorithm.whole_generation(state.memory, evaluate, *contexts)
     state = _rescaled(algorithm, state.replace(memory=memory), children)
@@ -235,9 +277,9 @@ def generation(
 
     if not _in_steps(algorithm, state):
         return in_a_loop(state)
-    if has_shortcut(algorithm):
+    if has_shortcut(algorithm) and not state.space.stochastic:
         return _by_shortcut(algorithm, state, assess)
     remaining = algorithm.pop_size - state.evaluations % algorithm.pop_size
-    end = state.evaluations + jnp.minimum(_allowance(state, algorithm.pop_size), remaining)
+    end = state.evaluations + jnp.minimum(allowance_of(state, algorithm.pop_size), remaining)
     unfinished = lambda state: state.evaluations < end
     return lax.while_loop(unfinished, in_a_loop, state)

@@ -6,6 +6,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxmoea.core._population import UNMEASURED, Population
+from jaxmoea.core._slopes import Pullback, Slopes
 from jaxmoea.core._space import Space
 
 
@@ -29,9 +30,24 @@ def admitted(
     return Population(X, F, jnp.where(valid, violation, jnp.inf))
 
 
-def made_up(space: Space, X: Float[Array, "points n_var"], active: object = None) -> Population:
+def made_up(space: Space, X: Float[Array, "points n_var"], *unused: object) -> Population:
     """Stands in for a model where only the shapes and the steps of a run matter."""
     return admitted(space, X, jnp.zeros((len(X), space.n_obj)), jnp.zeros(len(X)))
+
+
+def linearized(
+    space: Space, X: Float[Array, "points n_var"], F: Array, violation: Array, pull: Pullback
+) -> tuple[Population, Pullback]:
+    """A model's values and their pullback, both for minimized objectives."""
+    return admitted(space, X, F, violation), lambda weights: pull(_flipped(space, weights))
+
+
+def made_up_with_slopes(
+    space: Space, X: Float[Array, "points n_var"], *unused: object
+) -> tuple[Population, Pullback]:
+    count = int(space.constrained)
+    slopes = lambda weights: Slopes(weights[:, :1] * X, X[:, :count], X[:, None][:, :count])
+    return made_up(space, X), slopes
 
 
 def reported(space: Space, population: Population) -> Float[Array, "points n_obj"]:

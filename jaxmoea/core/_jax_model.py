@@ -8,23 +8,35 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, PyTree
 
-from jaxmoea.core._model import Model, Traces, totalled
+from jaxmoea.core._model import Keys, Model, Traces, totalled
+from jaxmoea.core._packing import unpacked
 from jaxmoea.core._problem_checks import any_point
+from jaxmoea.core._slopes import Pullback
 from jaxmoea.core._space import Space
+from jaxmoea.core._variables import design_of
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._backend import apart
 from jaxmoea.kernels._settings import full_precision
 from jaxmoea.kernels._shapes import AnyArray, Number
 from jaxmoea.kernels._struct import ByIdentity, static
+from jaxmoea.tracing._derivatives import gradient_code
 from jaxmoea.tracing._own_code import own_code
 from jaxmoea.tracing._reach import Reach
-from jaxmoea.tracing._trace import Trace, inner_traces_of, trace
+from jaxmoea.tracing._trace import Code, Trace, inner_traces_of, trace
 
 Method = Literal["objectives", "constraints"]
 
 
-def _over_rows(function: Callable[[Array], Array], X: Array) -> Array:
-    return function(X[0])[None] if len(X) == 1 else jax.vmap(function)(X)
+def _over_rows(function: Callable[..., Array], X: Array, keys: Keys = None) -> Array:
+    tables = (X,) if keys is None else (X, keys)
+    if len(X) == 1:
+        return function(*(table[0] for table in tables))[None]
+    return jax.vmap(function)(*tables)
+
+
+def _any_arguments(space: Space) -> list[jax.ShapeDtypeStruct]:
+    """A point and, for a stochastic model, the words of its key."""
+    return [any_point(space.n_var), *[jax.ShapeDtypeStruct((2,), jnp.uint32)] * space.stochastic]
 
 
 class JaxModel(Model):
@@ -36,14 +48,14 @@ class JaxModel(Model):
     def constraints(self, x: Float[Array, " n_var"]) -> Float[Array, " constraints"]:
         return jnp.zeros(0)
 
-    def measure(self, X: Array) -> tuple[Array, Array]:
-        return _over_rows(self.objectives, X), _over_rows(self.constraints, X)
+    def measure(self, X: Array, keys: Keys = None) -> tuple[Array, Array]:
+        return _over_rows(self.objectives, X, keys), _over_rows(self.constraints, X, keys)
 
-    def evaluate(self, space: Space, X: AnyArray) -> Array:
-        return self._values_now("objectives", space, X)
+    def evaluate(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
+        return self._values_now("objectives", space, X, keys)
 
-    def evaluate_constraints(self, space: Space, X: AnyArray) -> Array:
-        return self._values_now("constraints", space, X)
+    def evaluate_constraints(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
+        return self._values_now("constraints", space, X, keys)
 
     def as_it_is_now(self, space: Space, traces: Traces) -> Model:
         if not self.is_users_jax:
@@ -52,11 +64,12 @@ class JaxModel(Model):
         shape = structure, tuple(map(jax.typeof, leaves)), space.n_var, space.n_obj
         if shape not in traces:
             traces[shape] = self._traced("objectives", space), self._traced("constraints", space)
-        return TracedModel(leaves, *traces[shape])
+        objectives, constraints = traces[shape]
+        return TracedModel(leaves, objectives, constraints, None)
 
     def _traced(self, method: Method, space: Space) -> "_TracedMethod":
         with inner_traces_of(Reach(own_code(self)).stamp):
-            steps, captured = trace(getattr(type(self), method), self, any_point(space.n_var))
+            steps, captured = trace(getattr(type(self), method), self, *_any_arguments(space))
         if method == "objectives" and steps.shape != (space.n_obj,):
             raise ValueError(
                 f"The model had {space.n_obj} objectives but now returns {steps.shape[0]}: "
@@ -64,13 +77,13 @@ class JaxModel(Model):
             )
         return _TracedMethod(steps, captured)
 
-    def _values_now(self, method: Method, space: Space, X: AnyArray) -> Array:
+    def _values_now(self, method: Method, space: Space, X: AnyArray, keys: Keys) -> Array:
         if not self.is_users_jax:
             return _our_values(self, method, X)
-        if is_traced((self, X)):
+        if is_traced((self, X, keys)):
             with full_precision():
-                return _over_rows(getattr(self, method), jnp.asarray(X, float))
-        return _traced_values(self._traced(method, space), jax.tree.leaves(self), X)
+                return _over_rows(getattr(self, method), jnp.asarray(X, float), keys)
+        return _traced_values(self._traced(method, space), jax.tree.leaves(self), X, keys)
 
 
 @jax.jit(static_argnames="method")
@@ -84,11 +97,15 @@ class ExternalModel(JaxModel):
     def objectives(self, x: Array) -> NoReturn:
         raise ValueError("An external problem has no function: drive it with ask and tell.")
 
+    def for_gradients(self, space: Space) -> NoReturn:
+        raise ValueError("it has no function")
+
 
 class UsersFunctions(JaxModel):
     """What `Problem(objectives, ...)` was given."""
 
     params: PyTree
+    variables: PyTree
     tolerance: Number
     function: ByIdentity = static()
     inequalities: ByIdentity | None = static()
@@ -98,17 +115,22 @@ class UsersFunctions(JaxModel):
     def is_users_jax(self) -> bool:
         return True
 
-    def _call(self, function: ByIdentity, x: Array) -> Array:
-        values = function(x) if self.params is None else function(x, self.params)
-        return jnp.asarray(values, float).reshape(-1)
+    def arguments(self, x: Array, words: Array | None = None) -> list[PyTree]:
+        params = [] if self.params is None else [unpacked(self.params)]
+        key = [] if words is None else [jax.random.wrap_key_data(words, impl="threefry2x32")]
+        return [design_of(self.variables, x), *params, *key]
 
-    def objectives(self, x: Array) -> Array:
-        return self._call(self.function, x)
+    def _call(self, function: ByIdentity, x: Array, words: Array | None) -> Array:
+        return jnp.asarray(function(*self.arguments(x, words)), float).reshape(-1)
 
-    def constraints(self, x: Array) -> Array:
-        parts = [jnp.zeros(0) if self.inequalities is None else self._call(self.inequalities, x)]
+    def objectives(self, x: Array, words: Array | None = None) -> Array:
+        return self._call(self.function, x, words)
+
+    def constraints(self, x: Array, words: Array | None = None) -> Array:
+        limits = self.inequalities
+        parts = [jnp.zeros(0) if limits is None else self._call(limits, x, words)]
         if self.equalities is not None:
-            parts.append(jnp.abs(self._call(self.equalities, x)) - self.tolerance)
+            parts.append(jnp.abs(self._call(self.equalities, x, words)) - self.tolerance)
         return jnp.concatenate(parts)
 
 
@@ -117,8 +139,9 @@ class _TracedMethod(NamedTuple):
     # The arrays that it closed over.
     captured: list[AnyArray]
 
-    def of_rows(self, leaves: list[AnyArray], X: Array) -> Array:
-        return _over_rows(lambda x: jnp.asarray(self.steps(self.captured, leaves, x)), X)
+    def of_rows(self, leaves: list[AnyArray], X: Array, keys: Keys) -> Array:
+        one = lambda *point: jnp.asarray(self.steps(self.captured, leaves, *point))
+        return _over_rows(one, X, keys)
 
 
 _traced_values = jax.jit(_TracedMethod.of_rows)
@@ -130,6 +153,8 @@ class TracedModel(Model):
     leaves: list[AnyArray]
     objectives: _TracedMethod
     constraints: _TracedMethod
+    # The traces leave out rules of differentiation, so this tells when one has been edited.
+    gradient: Code | None
 
     @property
     def is_users_jax(self) -> bool:
@@ -139,9 +164,21 @@ class TracedModel(Model):
     def calls_the_host(self) -> bool:
         return self.objectives.steps.calls_the_host or self.constraints.steps.calls_the_host
 
-    def measure(self, X: Array) -> tuple[Array, Array]:
-        return self.objectives.of_rows(self.leaves, X), self.constraints.of_rows(self.leaves, X)
+    def measure(self, X: Array, keys: Keys = None) -> tuple[Array, Array]:
+        F, G = (each.of_rows(self.leaves, X, keys) for each in (self.objectives, self.constraints))
+        return F, G
 
-    def assess(self, X: Array, active: Array) -> tuple[Array, Array]:
-        F, G = self.measure(X)
+    def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
+        F, G = self.measure(X, keys)
         return totalled(apart(F), apart(G) if G.size else G)
+
+    def linearize(self, X: Array, keys: Keys = None) -> tuple[Array, Array, Pullback]:
+        F, violation, pull = super().linearize(X, keys)
+        return apart(F), apart(violation), lambda weights: apart(pull(apart(weights)))
+
+    def for_gradients(self, space: Space) -> "TracedModel":
+        def values(x: Array, model: TracedModel, *words: Array) -> tuple[Array, Array]:
+            return model.measure(x[None], words[0][None] if words else None)
+
+        x, *words = _any_arguments(space)
+        return self.replace(gradient=gradient_code(values, x, self, *words))

@@ -12,17 +12,20 @@ from jaxtyping import Float, PyTree, Real
 
 from jaxmoea.core import _problem_checks as checks
 from jaxmoea.core._jax_model import ExternalModel, UsersFunctions
-from jaxmoea.core._model import Model
+from jaxmoea.core._model import Keys, Model
+from jaxmoea.core._packing import packed, unpacked
 from jaxmoea.core._pymoo import PymooProblem, pymoo_function, pymoo_variable_type
 from jaxmoea.core._python_calls import Caller, ModelCall, PythonFunction
 from jaxmoea.core._python_model import PythonModel
 from jaxmoea.core._space import Space
+from jaxmoea.core._variables import bounds_of, design_of
+from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.kernels._struct import ByIdentity, Node, static
 from jaxmoea.options._checks import real_number, true_or_false, whole_number
 
-# Of one point, and of `params` if there are any.
+# Of one point, of `params` if there are any, and of a key if it is stochastic.
 Function = Callable[..., ArrayLike]
 
 
@@ -36,12 +39,18 @@ class Problem(Node):
         lower: The lower bound of each variable.
         upper: The upper bound of each variable.
         constraints: A JAX function from one point to `(k,)`, feasible where all are <= 0.
-        params: A pytree of numbers. When given, every function takes `(x, params)`.
+        params: A pytree of numbers, typed random keys, and Equinox or Flax modules. When given,
+            every function takes `(x, params)`.
         maximize: One flag, or one per objective.
         integer: One flag, or one per variable. An integer between 0 and 1 is binary.
         equalities: A JAX function from one point to `(k,)`, feasible within `tolerance` of 0.
         tolerance: How far from 0 an equality may be.
         name: The label used in results. Defaults to the name of `objectives`.
+        variables: In place of the bounds, `around(weights, radius)` or a pytree of such. The
+            functions then take the same pytree of values as their point.
+        stochastic: Whether every function takes a random key as its last argument. Each evaluation
+            gets a fresh one, which its objectives and constraints share.
+        remeasure: The share of a stochastic run's budget that measures its answer again.
 
     Attributes:
         space: The bounds and flags without the functions, as operators take them.
@@ -56,8 +65,8 @@ class Problem(Node):
     def __init__(
         self,
         objectives: Function,
-        lower: Real[ArrayLike, "*#n_var"],
-        upper: Real[ArrayLike, "*#n_var"],
+        lower: Real[ArrayLike, "*#n_var"] | None = None,
+        upper: Real[ArrayLike, "*#n_var"] | None = None,
         constraints: Function | None = None,
         params: PyTree = None,
         maximize: ArrayLike = False,
@@ -66,17 +75,22 @@ class Problem(Node):
         equalities: Function | None = None,
         tolerance: float = 1e-4,
         name: str | None = None,
+        variables: PyTree = None,
+        stochastic: bool = False,
+        remeasure: float = 0.1,
     ) -> None:
-        low, high = checks.bound_vectors(lower, upper)
-        n_obj = checks.output_length("objectives", objectives, len(low), params)
+        low, high = checks.bound_vectors(*_bounds(lower, upper, variables, integer))
+        noisy, share = true_or_false("stochastic", stochastic), _checked_share(remeasure)
+        limits = (None if each is None else ByIdentity(each) for each in (constraints, equalities))
+        numbers = packed(params), variables, real_number("tolerance", tolerance, 0)
+        model = UsersFunctions(*numbers, ByIdentity(objectives), *limits)
+        n_obj = checks.output_length("objectives", objectives, len(low), model, noisy)
         for role, function in (("constraints", constraints), ("equalities", equalities)):
             if function is not None:
-                checks.output_length(role, function, len(low), params)
+                checks.output_length(role, function, len(low), model, noisy)
         constrained = constraints is not None or equalities is not None
         space = checks.space_of(low, high, n_obj, maximize, integer, constrained)
-        limits = (None if each is None else ByIdentity(each) for each in (constraints, equalities))
-        tolerance = real_number("tolerance", tolerance, 0)
-        model = UsersFunctions(params, tolerance, ByIdentity(objectives), *limits)
+        space = space.replace(remeasure=share * noisy, centred=variables is not None)
         self._define(space, model, name or _name_of(objectives))
 
     def _define(self, space: Space, model: Model, name: str, **fields: object) -> None:
@@ -190,22 +204,46 @@ class Problem(Node):
     @property
     def params(self) -> PyTree:
         """The numbers that the functions take besides a point; None if there are none."""
-        return getattr(self._model, "params", None)
+        return unpacked(getattr(self._model, "params", None))
 
     def with_params(self, params: PyTree) -> Self:
         """The same problem with other `params`; it shares this one's compiled programs."""
         structure: object = jax.tree.structure(params)
         if structure != jax.tree.structure(self.params):
             raise ValueError(f"params must be shaped like {self.params!r}, not {params!r}.")
-        return self if params is None else self._with(_model=self._model.replace(params=params))
+        if params is None:
+            return self
+        return self._with(_model=self._model.replace(params=packed(params)))
 
-    def evaluate(self, X: Real[ArrayLike, "points n_var"]) -> Float[Array, "points n_obj"]:
-        """Objectives `(k, n_obj)` of points `(k, n_var)`, in your own signs."""
-        return self._as_model().evaluate(self.space, self._points(X))
+    def design(self, x: Real[ArrayLike, " n_var"]) -> PyTree:
+        """One point `(n_var,)` as the functions receive it, such as a network with its weights."""
+        if np.shape(x) != (self.n_var,):
+            raise ValueError(f"x must be one point of shape ({self.n_var},), not {np.shape(x)}.")
+        return design_of(getattr(self._model, "variables", None), jnp.asarray(x, float))
 
-    def constraints(self, X: Real[ArrayLike, "points n_var"]) -> Float[Array, "points constraints"]:
+    def evaluate(
+        self, X: Real[ArrayLike, "points n_var"], key: Array | None = None
+    ) -> Float[Array, "points n_obj"]:
+        """Objectives `(k, n_obj)` of points `(k, n_var)`, in your own signs.
+
+        A stochastic problem needs a `key`, from which each row gets its own.
+        """
+        points = self._points(X)
+        return self._as_model().evaluate(self.space, points, self._keys(key, len(points)))
+
+    def constraints(
+        self, X: Real[ArrayLike, "points n_var"], key: Array | None = None
+    ) -> Float[Array, "points constraints"]:
         """Constraint values of points `(k, n_var)`: a row is feasible where all are <= 0."""
-        return self._as_model().evaluate_constraints(self.space, self._points(X))
+        points, model = self._points(X), self._as_model()
+        return model.evaluate_constraints(self.space, points, self._keys(key, len(points)))
+
+    def _keys(self, key: Array | None, count: int) -> Keys:
+        if not self.space.stochastic:
+            return None
+        if key is None:
+            raise TypeError(f"{self.name!r} is stochastic: also give a key, as jax.random.key(0).")
+        return random.keys(random.stream(random.as_key(key)), count)
 
     def pareto_front(self, count: int = 1000) -> Float[np.ndarray, "count n_obj"]:
         """`count` points of the true front, for the benchmark problems that know theirs."""
@@ -227,6 +265,23 @@ class Problem(Node):
 def model_of(problem: Problem) -> Model:
     """A function rather than a property, so that models stay out of the public interface."""
     return problem._as_model()  # noqa: SLF001
+
+
+def _bounds(
+    lower: ArrayLike | None, upper: ArrayLike | None, variables: PyTree, integer: ArrayLike
+) -> tuple[ArrayLike, ArrayLike]:
+    if variables is None and lower is not None and upper is not None:
+        return lower, upper
+    if variables is None or lower is not None or upper is not None or np.any(integer):
+        raise TypeError("Give either lower and upper, with integer if need be, or variables.")
+    return bounds_of(variables)
+
+
+def _checked_share(remeasure: float) -> float:
+    share = float(real_number("remeasure", remeasure, 0, 0.9))
+    if not share:
+        raise ValueError("remeasure must be above 0, or the answer would hold its lucky draws.")
+    return share
 
 
 def _problem(space: Space, model: Model, name: str) -> Problem:

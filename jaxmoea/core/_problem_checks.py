@@ -1,15 +1,19 @@
 """Checks on users' problems and starting points, made before anything compiles."""
 
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Float
 
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
+
+if TYPE_CHECKING:
+    from jaxmoea.core._jax_model import UsersFunctions
 
 
 def flags(name: str, value: object, count: int, each: str) -> tuple[bool, ...]:
@@ -81,14 +85,16 @@ def any_point(n_var: int) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct((n_var,), float_type())
 
 
-def output_length(name: str, function: object, n_var: int, params: PyTree) -> int:
+def output_length(
+    name: str, function: object, n_var: int, model: "UsersFunctions", stochastic: bool
+) -> int:
     """How many values a JAX function of one point returns, found without running it."""
     if not callable(function):
         raise TypeError(f"{name} must be a function of one point, not {function!r}.")
-    arguments = () if params is None else (params,)
-    point = any_point(n_var)
+    words = jax.ShapeDtypeStruct((2,), jnp.uint32) if stochastic else None
+    values = lambda model, *point: jnp.asarray(function(*model.arguments(*point)))
     try:
-        output = jax.eval_shape(lambda *args: jnp.asarray(function(*args)), point, *arguments)
+        output = jax.eval_shape(values, model, any_point(n_var), words)
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise TypeError(
             f"{name} is not a JAX function: it applies NumPy, math, float() or an `if` to a "
@@ -96,9 +102,10 @@ def output_length(name: str, function: object, n_var: int, params: PyTree) -> in
             "wrap it unchanged with Problem.from_numpy."
         ) from error
     except (TypeError, ValueError) as error:
-        call = "(x)" if params is None else "(x, params)"
+        call = "x" + ", params" * (model.params is not None) + ", key" * stochastic
+        point = f"of shape ({n_var},)" if model.variables is None else "like the variables"
         raise TypeError(
-            f"{name}{call} must return numbers for x of shape ({n_var},), but: "
+            f"{name}({call}) must return numbers for x {point}, but: "
             f"{str(error).splitlines()[0]} If it is plain Python, use Problem.from_numpy."
         ) from error
     if output.ndim > 1 or output.size == 0 or jnp.issubdtype(output.dtype, jnp.complexfloating):

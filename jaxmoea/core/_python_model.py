@@ -1,13 +1,13 @@
 """Models written in plain Python."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmoea.core._model import Model
+from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._python_calls import Caller
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import float_type, is_traced
@@ -26,19 +26,22 @@ class PythonModel(Model):
 
     caller: Caller = static()
 
-    def evaluate(self, space: Space, X: AnyArray) -> Array:
+    def evaluate(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
         if is_traced(X):
             return self.assess(jnp.asarray(X), jnp.ones(len(X), bool))[0]
         return jnp.asarray(self.caller(X)[0], float)
 
-    def evaluate_constraints(self, space: Space, X: AnyArray) -> Array:
+    def evaluate_constraints(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
         return jnp.asarray(self.caller(X)[1], float)
 
-    def assess(self, X: Array, active: Array) -> tuple[Array, Array]:
+    def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
         caller, dtype = self.caller, float_type()
         shapes = [jax.ShapeDtypeStruct(s, dtype) for s in ((len(X), caller.n_obj), (len(X),))]
         assess = lambda points, rows: caller.assess(points, rows, dtype)
         return jax.pure_callback(assess, tuple(shapes), X, active, vmap_method="sequential")
+
+    def for_gradients(self, space: Space) -> NoReturn:
+        raise ValueError("it is plain Python, which JAX cannot differentiate")
 
     def watching(self, compute: Callable[[], T]) -> tuple[T, dict[str, str]]:
         """Raises what the model raised, rather than JAX's report of a failed callback."""

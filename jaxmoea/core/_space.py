@@ -27,6 +27,8 @@ class Space(Struct):
         constrained: Whether evaluations come with constraint values.
         standard: Whether this is a classic test problem, on which nothing is rescaled unasked.
         revision: Whose rules for failures, penalties and integers apply; see `Algorithm`.
+        remeasure: The share of the budget that measures the answer again; 0 unless stochastic.
+        centred: Whether a run's first point is the middle of the box.
     """
 
     lower: Float[AnyArray, " n_var"]
@@ -36,6 +38,13 @@ class Space(Struct):
     constrained: bool = static()
     standard: bool = static()
     revision: int = static(default=REVISION)
+    remeasure: float = static(default=0.0)
+    centred: bool = static(default=False)
+
+    @property
+    def stochastic(self) -> bool:
+        """Whether each evaluation is a random draw."""
+        return self.remeasure > 0
 
     @property
     def n_var(self) -> int:

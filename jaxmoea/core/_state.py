@@ -2,15 +2,16 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from jax import Array
 from jaxtyping import Float, Int, PyTree
 
 from jaxmoea.core._population import Population
+from jaxmoea.core._remeasuring import Remeasuring
 from jaxmoea.core._scale import Scale
 from jaxmoea.core._space import Space
-from jaxmoea.kernels._shapes import RawKey
+from jaxmoea.kernels._shapes import Count, RawKey
 from jaxmoea.kernels._struct import Struct, static
 from jaxmoea.tracing._trace import Code
 
@@ -40,6 +41,18 @@ class Phase(State):
     limit: Int[Array, ""]
     # The user's own algorithm or parts as they were traced, so that an edit recompiles.
     code: Code | None = static()
+    # Only for a stochastic model.
+    remeasuring: Remeasuring | None
+
+    def limited(self, limit: Count) -> Self:
+        """The same run, to end at that count of evaluations."""
+        plan = self.remeasuring and self.remeasuring.until(self.space, self.evaluations, limit)
+        return self.replace(limit=limit, remeasuring=plan)
+
+    def concluding(self) -> Self:
+        """A stochastic run that stops searching now, and ends when its answer is measured."""
+        plan = self.remeasuring and self.remeasuring.from_now(self.space, self.evaluations)
+        return self.replace(limit=plan.ends, remeasuring=plan) if plan else self
 
     def into(self, phase: type[Next], **added: object) -> Next:
         """The same run in another phase."""

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Callable
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Real
+from jaxtyping import Float, PyTree, Real
 
 from jaxmoea.core._algorithm import Algorithm, AnyAlgorithm, check_pair
 from jaxmoea.core._algorithm_checks import check_continuation, checked_budget, refuse_changes
@@ -21,7 +22,7 @@ from jaxmoea.core._state import Asked, Fresh, Memory, Started, State
 from jaxmoea.execution._answer import Answer, answer_of, distinct_rows, snapshot
 from jaxmoea.execution._doubts import doubts_of_answer
 from jaxmoea.execution._history import History, as_history, kept
-from jaxmoea.execution._loop import Inputs, advanced, one_generation
+from jaxmoea.execution._loop import Inputs, advanced, current_model, one_generation
 from jaxmoea.execution._scoring import Scoring, true_scoring
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import as_views, is_traced
@@ -119,12 +120,33 @@ def _resume(
     extra: Count,
     recording: _Recording,
 ) -> Run:
-    return _recorded(model, algorithm, state.replace(limit=state.evaluations + extra), recording)
+    return _recorded(model, algorithm, state.limited(state.evaluations + extra), recording)
 
 
-def _completed(problem: Problem, compute: Callable[[Model], Run], resumed: bool) -> Run:
+@jax.custom_jvp
+def _without_derivative(inputs: PyTree) -> PyTree:
+    return inputs
+
+
+@_without_derivative.defjvp
+def _refuse_derivative(primals: PyTree, tangents: PyTree) -> NoReturn:
+    raise TypeError(
+        "A run has no useful derivative, since selection jumps between points: run it on "
+        "jax.lax.stop_gradient of its inputs and differentiate problem.evaluate at the points that "
+        "it finds, or compare settings over many runs under jax.vmap."
+    )
+
+
+def _as_arguments(inputs: PyTree) -> PyTree:
+    guarded = lambda leaf: _without_derivative(leaf) if is_traced(leaf) else leaf
+    return jax.tree.map(guarded, as_views(inputs))
+
+
+def _completed(
+    problem: Problem, algorithm: AnyAlgorithm, compute: Callable[[Model], Run], resumed: bool
+) -> Run:
     """Compute with the model as it is now, and check the answer if it is known."""
-    model = model_of(problem).as_it_is_now(problem.space, {})
+    model = current_model(model_of(problem), problem.space, algorithm, {})
     result, at_the_start = model.watching(lambda: compute(model))
     if not is_traced((result, model, problem.space)):
         cause = "Were they evaluated with another model, before the run was resumed?" * resumed
@@ -163,8 +185,8 @@ def run(
     done = int(first_size(algorithm, points) == size)
     recording = _Recording.of(problem, -(-int(budget) // size), history, done)
     given = algorithm, budget, budget, points, code_of(algorithm, space)
-    compute = lambda model: _run(as_views(Inputs(space, model, *given)), words, recording)
-    return _completed(problem, compute, resumed=False)
+    compute = lambda model: _run(_as_arguments(Inputs(space, model, *given)), words, recording)
+    return _completed(problem, algorithm, compute, resumed=False)
 
 
 def resume(
@@ -195,12 +217,12 @@ def resume(
     recording = _Recording.of(problem, generations, history, first // algorithm.pop_size)
 
     def compute(model: Model) -> Run:
-        given = as_views((model, algorithm))
-        begun = _begin(*given, current) if fresh else current
+        *given, begun = _as_arguments((model, algorithm, current))
+        begun = _begin(*given, begun) if fresh else begun
         extra = np.int32(generations * algorithm.pop_size - first)
         return _resume(*given, begun, extra, recording)
 
-    return _completed(problem, compute, resumed=not fresh)
+    return _completed(problem, algorithm, compute, resumed=not fresh)
 
 
 def _in_the_middle(algorithm: Algorithm[Memory], state: Fresh | Started[Memory]) -> bool:
@@ -219,4 +241,5 @@ def _check_same_space(then: Space, now: Space) -> None:
         upper=(then.upper, now.upper),
         integer=(then.integer, now.integer),
         maximize=(then.maximize, now.maximize),
+        stochastic=(then.stochastic, now.stochastic),
     )

@@ -47,6 +47,8 @@ def save_state(path: str | os.PathLike[str], algorithm: AnyAlgorithm, state: Sta
         "started": isinstance(state, Started),
         "asked": isinstance(state, FirstAsked | Asked),
     }
+    if space.stochastic:
+        header["remeasure"] = space.remeasure
     write_arrays(Path(path), {"header": json.dumps(header), **named_arrays(state)})
 
 
@@ -63,6 +65,7 @@ def _template(algorithm: AnyAlgorithm, header: JsonTable) -> Phase:
     integer, maximize, *flags = header["space"]
     bound = jnp.zeros(header["n_var"])
     space = Space(bound, bound, tuple(integer), tuple(maximize), *flags)
+    space = space.replace(remeasure=header.get("remeasure", 0.0))
     key, start = jnp.zeros(2, jnp.uint32), jnp.zeros((header.get("first", 0), space.n_var))
     fresh = driver.new_state(algorithm, space, key, algorithm.pop_size, start)
     assess = functools.partial(made_up, space)

@@ -39,12 +39,15 @@ RUN_ARRAYS = tuple(f.name for f in dataclasses.fields(Answer) if f.name != "diag
 @algorithm_settings()
 def answer_of(algorithm: Algorithm[Memory], state: Started[Memory]) -> Answer:
     answer = checked_answer(label_of(algorithm), algorithm.answer(state.memory))
+    errors: dict[str, Array] = {}
+    if state.remeasuring is not None:
+        answer, errors = state.remeasuring.outcome(answer)
     mask = first_front(answer.F, answer.feasible)
     # Empty slots repeat the best row, so even unmasked use never meets an invented point.
     filled = where_rows(answer.valid, answer, row(answer, answer.violation.argmin()))
     F, diagnostics = reported(state.space, filled), algorithm.diagnostics(state.memory)
     counts = (state.evaluations, state.failures)
-    return Answer(filled.X, F, filled.violation, mask, *counts, diagnostics)
+    return Answer(filled.X, F, filled.violation, mask, *counts, diagnostics | errors)
 
 
 def snapshot(answer: Answer) -> dict[str, Array]:

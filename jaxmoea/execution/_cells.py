@@ -16,7 +16,7 @@ from jaxmoea.core._jax_model import ExternalModel
 from jaxmoea.core._model import Traces
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.execution._history import History
-from jaxmoea.execution._loop import Inputs
+from jaxmoea.execution._loop import Inputs, current_model
 from jaxmoea.execution._scoring import Scoring, true_scoring
 from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels._arrays import as_views
@@ -78,7 +78,7 @@ class Cell:
         shape = _shape_of((inputs.algorithm, inputs.space))
         if shape not in self.traces:
             self.traces[shape] = code_of(inputs.algorithm, inputs.space)
-        model = inputs.model.as_it_is_now(inputs.space, self.traces)
+        model = current_model(inputs.model, inputs.space, self.algorithm, self.traces)
         return inputs._replace(model=model, code=self.traces[shape])
 
     @functools.cached_property

@@ -71,6 +71,15 @@ def _disagreement(answer: Answer, plain: Values, sample: Values, cause: str) -> 
     }
 
 
+def _unmeasured(answer: Answer) -> Doubts:
+    if answer.diagnostics["measurements"].any() or not answer.mask.any():
+        return {}
+    return {
+        "luck": "The answer has not been measured again, so its values are lucky draws. That "
+        "takes the last pop_size evaluations of the budget, at least."
+    }
+
+
 def _in_float64(given: Problem, X: np.ndarray) -> Doubts:
     try:
         with jax.enable_x64(True), occupying(cpu_cores()):
@@ -87,6 +96,8 @@ def doubts_of_answer(
     """Of one run's answer. `current` is the model of `given` as it was compiled."""
     answer = jax.tree.map(np.asarray, answer)
     doubts = coarse_front(np.asarray(answer.F[answer.mask]))
+    if given.space.stochastic:
+        return doubts | _unmeasured(answer)
     if current.calls_the_host:
         return doubts
     scattered = scattered_points(given, len(answer.X)).astype(answer.X.dtype)

@@ -60,10 +60,13 @@ class JaxProgram:
             self.state_shapes = compiler.add(begin, inputs, keys, options=tuning)
             compiler.add(advance, inputs, self.state_shapes, np.int32(0), options=tuning)
             compiler.add(answer, inputs, self.state_shapes, options=tuning)
-            compiler.add(plainly, cell.inputs.model, points)
+            if not inputs.space.stochastic:
+                compiler.add(plainly, cell.inputs.model, points)
         in_turns = users_code and device.platform == "cpu"
         steps = (taking_turns(step) if in_turns else step for step in compiler.steps())
-        self._begin, self._advance, self._answer, self._plainly = steps
+        self._begin, self._advance, self._answer, *checking = steps
+        # A stochastic model has no one value to check an answer against.
+        self._plainly: Callable[..., PyTree] = checking[0] if checking else plainly
 
     def _padded(self, runs: Runs) -> Runs:
         return [*runs, *[runs[-1]] * (self._tile - len(runs))]

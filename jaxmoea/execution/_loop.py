@@ -6,9 +6,10 @@ from jax import Array, lax
 from jaxtyping import Float, UInt32
 
 from jaxmoea.core import _driver as driver
+from jaxmoea.core import _gradient_driver as gradient_driver
 from jaxmoea.core._algorithm import Algorithm, AnyAlgorithm
-from jaxmoea.core._evaluations import admitted
-from jaxmoea.core._model import Model
+from jaxmoea.core._evaluations import admitted, linearized
+from jaxmoea.core._model import Keys, Model, Traces
 from jaxmoea.core._population import Population
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Fresh, Memory, Started
@@ -36,15 +37,25 @@ class Inputs(NamedTuple):
 
     def new_state(self, key: UInt32[AnyArray, "2"]) -> Fresh:
         state = driver.new_state(self.algorithm, self.space, key, self.planned, self.start)
-        return state.replace(limit=self.limit, code=self.code)
+        return state.limited(self.limit).replace(code=self.code)
+
+
+def current_model(model: Model, space: Space, algorithm: AnyAlgorithm, traces: Traces) -> Model:
+    """As it is now, with its gradient if the algorithm uses that."""
+    now = model.as_it_is_now(space, traces)
+    return now.for_gradients(space) if algorithm.uses_gradients else now
 
 
 def one_generation(
     model: Model, algorithm: Algorithm[Memory], state: Fresh | Started[Memory]
 ) -> Started[Memory]:
-    def assess(X: Array, active: Array) -> Population:
-        return admitted(state.space, X, *model.assess(X, active)).keep(active)
+    def assess(X: Array, active: Array, keys: Keys) -> Population:
+        return admitted(state.space, X, *model.assess(X, active, keys)).keep(active)
 
+    if algorithm.uses_gradients and isinstance(state, Started):
+        linearize = lambda X, keys: linearized(state.space, X, *model.linearize(X, keys))
+        constraints = model.constraint_count(state.space)
+        return gradient_driver.generation(algorithm, state, linearize, constraints)
     return driver.generation(algorithm, state, assess)
 
 

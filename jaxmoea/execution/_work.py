@@ -1,5 +1,6 @@
 """What a worker does with a batch: a short slice of time, a tile of runs at once."""
 
+import dataclasses
 import time
 from collections.abc import Iterator
 from typing import cast
@@ -75,11 +76,13 @@ class _Stepper:
             return False
         answers = self.program.answers(self.inputs, state)
         snapshots, stopped = self._with_latest(answers), dict(progress.stopped)
+        final: Answer | None = None
         for index, (cell, _) in enumerate(self.runs):
             stalled = due(stopping.stall) and self._stalled(answers, index)
             if index not in stopped and (ended or stalled):
-                stopped[index] = self._record(answers, index, snapshots)
-                self._verify(cell, answers, index)
+                final = final or self._concluded(state, answers)
+                stopped[index] = self._record(final, index, snapshots)
+                self._verify(cell, final, index)
         if len(stopped) == len(self.runs):
             progress.finish_tile([stopped[index] for index in range(len(stopped))])
             return True
@@ -91,6 +94,16 @@ class _Stepper:
             checked=answers if due(stopping.stall) else progress.checked,
         )
         return False
+
+    def _concluded(self, state: Started[PyTree], answers: Answer) -> Answer:
+        """A stochastic run that stops early still measures its answer again."""
+        if state.remeasuring is None:
+            return answers
+        state = state.concluding()
+        left = -(-int((state.limit - state.evaluations).max()) // self.cell.algorithm.pop_size)
+        aside = dataclasses.replace(self.progress, state=state)
+        state = self.program.advance(self.inputs, self.runs, aside, left)
+        return self.program.answers(self.inputs, state)
 
     def _record(self, answers: Answer, index: int, snapshots: list[Record]) -> Record:
         cell, seed = self.runs[index]

@@ -126,6 +126,12 @@ def keys(key: Words, count: int) -> UInt32[Array, "count 2"]:
     return bits(key, (count, 2))
 
 
+def keys_from(key: RawKey, first: Count, count: int) -> UInt32[Array, "count 2"]:
+    """`count` rows of an endless `keys`. No two of its first 2**31 rows are alike."""
+    counters = lax.iota(jnp.uint32, 2 * count).reshape(count, 2)
+    return _hash(key, 2 * jnp.asarray(first).astype(jnp.uint32) + counters)
+
+
 def fold(key: Words, index: Count) -> RawKey:
     """Row `index` of an endless `keys`."""
     return stored(_hash(key, 2 * jnp.asarray(index).astype(jnp.uint32) + lax.iota(jnp.uint32, 2)))

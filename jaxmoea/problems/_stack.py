@@ -82,7 +82,8 @@ def unstacked(problem: Problem) -> Problem:
 
 def stack_shape(problem: Problem) -> Hashable:
     """What problems must agree in to be stacked."""
-    return problem.n_var, problem.space.maximize, problem.space.integer
+    space = problem.space
+    return space.n_var, space.maximize, space.integer, space.centred
 
 
 def stack(problems: Sequence[Problem]) -> Stack:
@@ -97,6 +98,8 @@ def stack(problems: Sequence[Problem]) -> Stack:
     for problem in members:
         if model_of(problem).in_python:
             raise ValueError(f"{problem.name!r} is plain Python, so it cannot be stacked.")
+        if problem.space.stochastic:
+            raise ValueError(f"{problem.name!r} is stochastic, so it cannot be stacked.")
         if stack_shape(problem) != stack_shape(members[0]):
             raise ValueError(
                 f"Cannot stack {problem!r} with {members[0]!r}: n_var, n_obj, maximize and "

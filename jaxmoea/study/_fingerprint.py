@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea.core._packing import numbers_in
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.execution._doubts import scattered_points
 from jaxmoea.files._json import JsonTable
@@ -33,15 +34,15 @@ class Identity(NamedTuple):
 
 def _probe(problem: Problem) -> list[float | None]:
     """Values at a few fixed points. They reveal changes that the code does not, as in its data."""
-    X = scattered_points(problem, _PROBES)
-    values = np.hstack([problem.evaluate(X), problem.constraints(X)]).ravel()
+    X, key = scattered_points(problem, _PROBES), jax.random.key(0, impl="threefry2x32")
+    values = np.hstack([problem.evaluate(X, key), problem.constraints(X, key)]).ravel()
     return [float(value) if np.isfinite(value) else None for value in values]
 
 
 def identity(given: Problem, reach: Reach, sources: list[bytes] | None) -> Identity:
     """`sources` are the files that the problem was loaded from, if it was."""
     problem = unstacked(given)
-    numbers = b"".join(np.asarray(leaf, "<f8").tobytes() for leaf in jax.tree.leaves(problem))
+    numbers = b"".join(leaf.astype("<f8").tobytes() for leaf in numbers_in(problem))
     spellings: Sequence[str | None] = [None] if sources is None else unparsed_digests(sources)
     # A Python model may be slow or noisy, so it is never called outside its budget.
     probed = not model_of(problem).in_python and not isinstance(problem, Benchmark)
@@ -56,6 +57,8 @@ def identity(given: Problem, reach: Reach, sources: list[bytes] | None) -> Ident
         "source": spellings[0],
         "probe": _probe(problem) if probed else [],
     }
+    if problem.space.stochastic:
+        fingerprint["remeasure"] = problem.space.remeasure
     code = code_record(reach, sources)
     return Identity(fingerprint, code, spellings, model_of(problem).in_python)
 

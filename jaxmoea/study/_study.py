@@ -67,7 +67,7 @@ def _stacked(cells: list[Cell]) -> list[Cell]:
     """The cells, with problems of one shape sharing their programs."""
     by_shape: dict[Hashable, dict[str, Problem]] = {}
     for cell in cells:
-        if not cell.in_python:
+        if not (cell.in_python or cell.problem.space.stochastic):
             by_shape.setdefault(stack_shape(cell.problem), {})[cell.key[0]] = cell.problem
     members = {
         label: member

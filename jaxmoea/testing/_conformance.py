@@ -63,7 +63,9 @@ def _a_run_that_only_fails_has_an_empty_front(trial: Trial) -> None:
     result = trial.solve(trial.problem(fail_above=-1.0))
     empty = not (result.mask.any() or len(result.least_violating(0)[0]))
     require(empty, "an answer holds a point that was never evaluated")
-    require((result.failures == trial.budget).all(), "failed evaluations were not counted")
+    unused = (trial.charge > 1) * trial.charge * trial.algorithm.pop_size
+    counted = (trial.budget - unused <= result.failures) & (result.failures <= trial.budget)
+    require(counted.all(), "failed evaluations were not counted")
     require(not (np.isnan(result.X).any() or np.isnan(result.F).any()), "an answer holds NaN")
 
 
@@ -176,6 +178,11 @@ _CHECKS = (
     _whole_generation_agrees_with_the_steps,
     _it_lowers_for_accelerators,
 )
+_NOT_WITH_GRADIENTS = (
+    _fewer_solutions_than_individuals,
+    _ask_and_tell_with_the_state_in_a_file,
+    _whole_generation_agrees_with_the_steps,
+)
 
 
 def check_algorithm(
@@ -186,6 +193,7 @@ def check_algorithm(
     Its problem has integers, a constraint, a maximized objective and failing evaluations. It
     covers seeds, recompilation, `jit`, `vmap`, float64, ask and tell, saved states, and lowering
     for GPUs and TPUs. Most of its time goes on compiling, so a small `pop_size` is enough.
+    A `GradientAlgorithm` is spared the integers, and ask and tell.
 
     Args:
         algorithm: An instance, with the options to test.
@@ -197,6 +205,8 @@ def check_algorithm(
     count = least if n_obj is None else whole_number("n_obj", n_obj)
     trial, faults = Trial(algorithm, count, true_or_false("quality", quality)), []
     for check in _CHECKS:
+        if algorithm.uses_gradients and check in _NOT_WITH_GRADIENTS:
+            continue
         subject = check.__name__.replace("_", " ").strip()
         try:
             with warnings.catch_warnings():

@@ -48,7 +48,12 @@ class Trial:
 
     @property
     def budget(self) -> int:
-        return _GENERATIONS * self.algorithm.pop_size + _ODD_EVALUATIONS
+        return _GENERATIONS * self.charge * self.algorithm.pop_size + _ODD_EVALUATIONS
+
+    @property
+    def charge(self) -> int:
+        """The evaluations that a point costs, with its gradients if it needs them."""
+        return self.n_obj + 2 if self.algorithm.uses_gradients else 1
 
     def problem(self, upper: Sequence[int] = (1, 1, 2, 1), **params: float) -> Problem:
         return Problem(
@@ -58,7 +63,7 @@ class Trial:
             constraints=_at_least,
             params=_USUAL | params,
             maximize=[j == 1 for j in range(self.n_obj)],
-            integer=[False, False, True, True],
+            integer=[False, False, *[not self.algorithm.uses_gradients] * 2],
         )
 
     def solve(self, problem: Problem, seeds: Sequence[int] = (0, 1, 2)) -> Result:
@@ -74,7 +79,8 @@ class Trial:
             require(mask.any(), "an answer has no feasible point: is `violation` compared first?")
             X = every_X[mask]
             inside = (problem.lower <= X).all() and (problem.upper >= X).all()
-            require(inside and (X[:, 2:] % 1 == 0).all(), "an answer has points outside the space")
+            whole = (X[:, 2:] % 1 == 0).all() or not problem.space.integer
+            require(inside and whole, "an answer has points outside the space")
             feasible = (np.asarray(problem.constraints(every_X))[mask] <= 0).all()
             F, tolerance = np.asarray(problem.evaluate(every_X)), 1e-6 * problem.params["scale"]
             true = np.allclose(every_F[mask], F[mask], rtol=1e-5, atol=tolerance)
