@@ -4,6 +4,7 @@ Each class is also available at the top level, as in `jaxmoea.NSGA2`.
 """
 
 from jaxmoea.algorithms._adaptive._algorithm import AdaptiveHV
+from jaxmoea.algorithms._adaptive._ascent import HVAscent
 from jaxmoea.algorithms._age_moea2 import AGEMOEA2
 from jaxmoea.algorithms._ccmo import CCMO
 from jaxmoea.algorithms._dmea import DMEA, IDMEA
@@ -55,6 +56,7 @@ __all__ = [
     "Elitist",
     "GradMOEAD",
     "Guided",
+    "HVAscent",
     "MoHAEA",
     "PaEpsilonMyDE",
     "PaLambdaMOEAD",

@@ -1,6 +1,7 @@
 """Algorithms by name."""
 
 from jaxmoea.algorithms._adaptive._algorithm import AdaptiveHV
+from jaxmoea.algorithms._adaptive._ascent import HVAscent
 from jaxmoea.algorithms._age_moea2 import AGEMOEA2
 from jaxmoea.algorithms._ccmo import CCMO
 from jaxmoea.algorithms._dmea import DMEA, IDMEA
@@ -31,6 +32,7 @@ _CLASSES: tuple[type[AnyAlgorithm], ...] = (
     *(MOEAD, MOEADDE, MOEADAWA, PaLambdaMOEAD, ApaLambdaMOEAD, GradMOEAD),
     *(PaEpsilonMyDE, ApaEpsilonMyDE, HAEA, MoHAEA, DMEA, IDMEA),
     *(SMSEMOA, AGEMOEA2, GDE3, IBEA, MOCMAES, CCMO),
+    HVAscent,
 )
 _BY_NAME = {cls.name: cls for cls in _CLASSES}
 DEFAULT = "default"

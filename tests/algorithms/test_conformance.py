@@ -45,7 +45,8 @@ def test_its_numbers_matter(algorithm):
 def test_a_start_is_used_and_checked(algorithm):
     problem = Trial(algorithm, algorithm.objective_range[0], quality=True).problem()
     start = [[0.25, 0, 1, 1], [0.5, 0.5, 2, 0]]
-    X, _ = algorithm.ask(algorithm.init(problem, jax.random.key(0), start=start))
+    state = algorithm.init(problem, jax.random.key(0), start=start)
+    X = state.initial if algorithm.uses_gradients else algorithm.ask(state)[0]
     assert X[:2].tolist() == start and X.shape == (algorithm.pop_size, 4)
     with pytest.raises(ValueError, match=r"row 1, variable 2 is 3: outside \[0, 2\]"):
         jm.minimize(problem, algorithm, start=[start[0], [0, 0, 3, 0]])

@@ -17,7 +17,7 @@ PROBLEM = jm.problems.ZDT1(3)
 # The bases that the others are built on, and the guards around users' parts, may use anything.
 BASES = {
     *("__init__", "_registry", "_elitist", "_guided"),
-    *("_adapter", "_adapting", "_subproblems", "_scalarizing", "_breeder"),
+    *("_adapter", "_adapting", "_subproblems", "_scalarizing", "_breeder", "_optimizer"),
 }
 TYPES = "jaxmoea.kernels._shapes"
 

@@ -70,7 +70,7 @@ def share_of_the_best(result, light=0.0):
 )
 def test_every_style_of_penalty_leaves_a_good_front(name):
     for title, style in STYLES.items():
-        result = jm.minimize(problem_with(**style), name, seeds=3)
+        result = jm.minimize(problem_with(**style), name, evaluations=25_000, seeds=3)
         assert share_of_the_best(result, style.get("light", 0)) > 0.95, title
 
 

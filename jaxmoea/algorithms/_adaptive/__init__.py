@@ -1,1 +1,1 @@
-"""adaptive-hv, the default algorithm."""
+"""adaptive-hv, the default algorithm, and hv-ascent, which keeps its points by the same rules."""

@@ -1,50 +1,28 @@
 """The default algorithm."""
 
-import math
-from collections.abc import Sequence
-from numbers import Real
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jaxmoea.algorithms._adaptive._aiming import Aiming
 from jaxmoea.algorithms._adaptive._archive import Archive, best_of_all, usual_length
 from jaxmoea.algorithms._adaptive._breeding import OPERATORS, WAYS, Record, bred, parents
 from jaxmoea.algorithms._adaptive._novelty import WORDS, Seen, unseen, with_points
 from jaxmoea.algorithms._adaptive._scouts import SCOUTED, tolerance
 from jaxmoea.algorithms._adaptive._survival import ROUNDS, Aim, Fates, Tribe, survivors
-from jaxmoea.core._algorithm import Algorithm
 from jaxmoea.core._context import Context
 from jaxmoea.core._population import Population
-from jaxmoea.core._problem import Problem
 from jaxmoea.kernels import on_simplex, random, take
 from jaxmoea.operators import SBX, Mutation, Operator, PolynomialMutation, roulette
-from jaxmoea.options import number, option, part, probability, size
+from jaxmoea.options import number, part, probability, size
 
 _LEAST_CHILDREN, _MOST_STEPS = 20, 5
 _LEAST_MEMBERS = 8
 # In generations. A run that is stopped by time or by a stall may never use its budget.
 _LONGEST_SURVEY = 5
-# The share of the budget by which the view has narrowed to the reference point.
-_NARROWED = 0.5
-
-Limits = tuple[float | None, ...]
-
-
-def _limits(name: str, value: object) -> Limits | None:
-    if value is None:
-        return None
-    listed = value.tolist() if isinstance(value, np.ndarray) else value
-    limits = tuple(listed) if isinstance(listed, Sequence | Array) and np.ndim(listed) == 1 else ()
-    is_limit = lambda x: isinstance(x, Array | None) or (isinstance(x, Real) and not math.isnan(x))
-    if not limits or not all(map(is_limit, limits)):
-        raise TypeError(f"{name} must list a number or None for each objective, not {value!r}.")
-    return tuple(
-        (float(x) if math.isfinite(x) else None) if isinstance(x, Real) else x for x in limits
-    )
 
 
 class Search(NamedTuple):
@@ -57,7 +35,7 @@ class Search(NamedTuple):
     seen: Seen | None
 
 
-class AdaptiveHV(Algorithm[Search]):
+class AdaptiveHV(Aiming[Search]):
     """The default algorithm: survival by hypervolume, and operators at self-adapting rates.
 
     It measures objectives in the front's own units, whatever `normalize` says, and answers with
@@ -87,8 +65,6 @@ class AdaptiveHV(Algorithm[Search]):
 
     name = "adaptive-hv"
 
-    reference: float = number(1.1, low=1.0)
-    region: Limits | None = option(None, _limits, static=False)
     offspring: int | None = size(None)
     archive: int | None = size(None, low=0)
     adaptation: float = probability(0.6)
@@ -106,14 +82,6 @@ class AdaptiveHV(Algorithm[Search]):
             raise ValueError(f"archive must be 0, or at least pop_size={self.pop_size}.")
         if self.crossover.arity > 4:
             raise ValueError(f"crossover may take up to 4 parents, not {self.crossover.arity}.")
-
-    def check_problem(self, problem: Problem) -> None:
-        super().check_problem(problem)
-        if self.region is not None and len(self.region) != problem.n_obj:
-            raise ValueError(
-                f"region has {len(self.region)} limits, but {problem.name!r} has "
-                f"{problem.n_obj} objectives. Write None for one without a limit."
-            )
 
     @property
     def children_per_step(self) -> int:
@@ -193,15 +161,6 @@ class AdaptiveHV(Algorithm[Search]):
 
     def _archive_length(self, n_var: int, n_obj: int) -> int:
         return usual_length(self.pop_size, n_var, n_obj) if self.archive is None else self.archive
-
-    def _aim(self, context: Context) -> Aim:
-        region = self.region or (None,) * context.space.n_obj
-        limits = [
-            jnp.inf if limit is None else -limit if maximized else limit
-            for limit, maximized in zip(region, context.space.maximize, strict=True)
-        ]
-        width = jnp.maximum(1 - context.progress / _NARROWED, 0)
-        return Aim(jnp.asarray(self.reference, float), jnp.array(limits, float), width)
 
     def working_values(self, n_var: int, n_obj: int) -> int:
         archive = 4 * self._archive_length(n_var, n_obj) * (n_var + n_obj + 2)

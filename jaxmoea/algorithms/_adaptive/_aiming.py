@@ -1,0 +1,58 @@
+"""The options that set the hypervolume's reference point."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmoea.algorithms._adaptive._survival import Aim
+from jaxmoea.core._algorithm import Algorithm
+from jaxmoea.core._context import Context
+from jaxmoea.core._problem import Problem
+from jaxmoea.options import number, option
+
+Memory = TypeVar("Memory")
+
+# The share of the budget by which the view has narrowed to the reference point.
+_NARROWED = 0.5
+
+Limits = tuple[float | None, ...]
+
+
+def _limits(name: str, value: object) -> Limits | None:
+    if value is None:
+        return None
+    listed = value.tolist() if isinstance(value, np.ndarray) else value
+    limits = tuple(listed) if isinstance(listed, Sequence | Array) and np.ndim(listed) == 1 else ()
+    is_limit = lambda x: isinstance(x, Array | None) or (isinstance(x, Real) and not math.isnan(x))
+    if not limits or not all(map(is_limit, limits)):
+        raise TypeError(f"{name} must list a number or None for each objective, not {value!r}.")
+    return tuple(
+        (float(x) if math.isfinite(x) else None) if isinstance(x, Real) else x for x in limits
+    )
+
+
+class Aiming(Algorithm[Memory]):
+    reference: float = number(1.1, low=1.0)
+    region: Limits | None = option(None, _limits, static=False)
+
+    def check_problem(self, problem: Problem) -> None:
+        super().check_problem(problem)
+        if self.region is not None and len(self.region) != problem.n_obj:
+            raise ValueError(
+                f"region has {len(self.region)} limits, but {problem.name!r} has "
+                f"{problem.n_obj} objectives. Write None for one without a limit."
+            )
+
+    def _aim(self, context: Context) -> Aim:
+        region = self.region or (None,) * context.space.n_obj
+        limits = [
+            jnp.inf if limit is None else -limit if maximized else limit
+            for limit, maximized in zip(region, context.space.maximize, strict=True)
+        ]
+        width = jnp.maximum(1 - context.progress / _NARROWED, 0)
+        return Aim(jnp.asarray(self.reference, float), jnp.array(limits, float), width)

@@ -1,0 +1,225 @@
+"""Gradient ascent on the hypervolume, through the model."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float, Int, PyTree
+
+from jaxmoea.algorithms._adaptive import _steering as steering
+from jaxmoea.algorithms._adaptive._aiming import Aiming
+from jaxmoea.algorithms._adaptive._archive import best_of_all
+from jaxmoea.algorithms._adaptive._optimizer import Given, Rule, checked_optimizer
+from jaxmoea.algorithms._adaptive._survival import ROUNDS, Aim, Tribe, survivors
+from jaxmoea.core._context import Context
+from jaxmoea.core._gradient_algorithm import GradientAlgorithm
+from jaxmoea.core._population import Population
+from jaxmoea.core._slopes import Slopes
+from jaxmoea.core._space import Space
+from jaxmoea.kernels import (
+    concatenate,
+    count_over,
+    flagged_first,
+    indices,
+    nonzero,
+    random,
+    take,
+    to_unit_box,
+    when,
+    where_rows,
+)
+from jaxmoea.options import flag, number, option, probability
+
+# An infeasible point takes up to this many steps back to the constraints before it moves on.
+_RETURNS = 3
+_USUAL_STEP = 0.02
+# The share of the budget between two returns to the best points.
+_REGROUPING = 0.1
+# How far a point's first foothold is from it, as a share of the box.
+_NUDGE = 1e-3
+
+
+class Climbers(NamedTuple):
+    # In shares of the box: the next points, and where each variable last had a slope.
+    places: Float[Array, "pop_size n_var"]
+    footholds: Float[Array, "pop_size n_var"]
+    states: PyTree
+    waited: Int[Array, " pop_size"]
+
+
+class Ascent(NamedTuple):
+    climbers: Climbers
+    # A stochastic model's answer, since its best points are the lucky ones.
+    latest: Population | None
+    best: Tribe
+    aim: Aim
+    first_spans: Float[Array, " n_obj"]
+    regroups_at: Float[Array, ""]
+
+
+def _widths(space: Space) -> Float[Array, "1 n_var"]:
+    return jnp.asarray(space.upper - space.lower)[None]
+
+
+def _places(X: Array, space: Space) -> Float[Array, "points n_var"]:
+    return jnp.clip((X - space.lower[None]) / nonzero(_widths(space)), 0, 1)
+
+
+def _stage(context: Context) -> Float[Array, ""]:
+    """From 0 to 1 over the budget. A run that outlasts it goes round again, ever more slowly."""
+    return jnp.where(context.progress < 1, context.progress, 2 * jnp.frexp(context.progress)[0] - 1)
+
+
+def _without_twins(best: Tribe, children: Population) -> tuple[Tribe, Population]:
+    """Converged points differ by mere rounding, which thinning by volume cannot tell apart."""
+    pool = concatenate(best.members, children)
+    points, rows = jnp.stack(best.frame.scaled(pool.F), axis=1), indices(len(pool))
+    sums, margin = points.sum(axis=1), 16 * jnp.finfo(points.dtype).eps
+
+    def hides(index: Array) -> Array:
+        ahead = (sums[index] < sums) | ((sums[index] == sums) & (index < rows))
+        return pool.feasible[index] & ahead & (points[index][None] <= points + margin).all(axis=1)
+
+    members, new = jnp.split(count_over(hides, rows) == 0, [len(best.members)])
+    return best._replace(members=best.members.keep(members)), children.keep(new)
+
+
+class HVAscent(Aiming[Ascent], GradientAlgorithm[Ascent]):
+    """Moves its points by the gradient of their hypervolume, through a JAX model.
+
+    It is a local search, for smooth models with any number of real variables. It answers with
+    the best points that it has met, its `start` included. `GradientAlgorithm` says what a
+    gradient costs.
+
+    Args:
+        reference: As for `AdaptiveHV`.
+        region: As for `AdaptiveHV`.
+        optimizer: An Optax optimizer, or the name of one such as "adam", "rmsprop" or "sgd". It
+            moves each point in shares of the box, by a slope no longer than 1.
+        learning_rate: That of an optimizer given by name.
+        decay: Whether the steps shrink to nothing over the budget, along a cosine.
+        spreading: The share of the budget in which a few points look for the ends of the front,
+            and the others follow rays. Use 0 to refine a front given as `start`.
+    """
+
+    name = "hv-ascent"
+
+    pop_size: int = 25
+    optimizer: str | Given = option("adam", checked_optimizer, static=True)
+    learning_rate: float = number(_USUAL_STEP)
+    decay: bool = flag(True)
+    spreading: float = probability(0.4)
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(self.optimizer, self.learning_rate)
+
+    def _at(self, places: Array, context: Context) -> Climbers:
+        nearby = places + _NUDGE * random.normal(context.key, places.shape)
+        waited = jnp.zeros(len(places), jnp.int32)
+        return Climbers(places, jnp.clip(nearby, 0, 1), self._rule.start(places), waited)
+
+    def start(self, population: Population, context: Context) -> Ascent:
+        ordinary = context.ordinary(population)
+        points = jnp.where(ordinary.valid[:, None], to_unit_box(ordinary.F, ordinary.valid), 0)
+        X = take(population.X, steering.matched(points))
+        climbers = self._at(_places(X, context.space), context)
+        best = Tribe.of(population, self.pop_size + 2 * context.space.n_obj)
+        spans = Tribe.of(ordinary, self.pop_size).frame.span
+        latest = population if context.space.stochastic else None
+        return Ascent(
+            climbers, latest, best, self._aim(context), spans, jnp.array(_REGROUPING, float)
+        )
+
+    def propose(
+        self, memory: Ascent, context: Context
+    ) -> tuple[Float[Array, "pop_size n_var"], None]:
+        space, places = context.space, memory.climbers.places
+        X = space.lower[None] + places * _widths(space)
+        return jnp.where(places < 1, X, space.upper[None]), None
+
+    def weigh(
+        self, memory: Ascent, children: Population, context: Context
+    ) -> Float[Array, "pop_size n_obj"]:
+        def by_volume(_: Array) -> Array:
+            frame = memory.best.frame
+            axes = frame.scaled(children.F)
+            ref = memory.aim.point(frame, axes, children.valid)
+            faces = steering.by_volume(jnp.stack(axes, axis=1), children.valid, ref)
+            return faces / frame.span[None]
+
+        spreading = steering.spreading(context.ordinary(children), memory.first_spans)
+        return when(_stage(context) >= self.spreading, by_volume, spreading)
+
+    def select(
+        self, memory: Ascent, children: Population, note: Slopes, context: Context
+    ) -> Ascent:
+        aim, turn = self._aim(context), random.integers(context.key, (), ROUNDS)
+        rivals = _without_twins(memory.best, children)
+        best, _ = survivors(*rivals, self.pop_size, aim, jnp.zeros(()), turn)
+        # A penalty or a plateau gives no way to go, so points leave it as they do a failure.
+        guided = context.ordinary(children).keep((note.cost != 0).any(axis=1) | ~children.feasible)
+        climbers = self._moved(memory.climbers, guided, note, context)
+        memory = memory._replace(climbers=climbers, best=best, aim=aim)
+        if context.space.stochastic:
+            return memory._replace(latest=children)
+        due = (context.progress >= memory.regroups_at) & (_stage(context) >= self.spreading)
+        return when(due, lambda memory: self._regrouped(memory, context), memory)
+
+    def _moved(
+        self, climbers: Climbers, children: Population, slopes: Slopes, context: Context
+    ) -> Climbers:
+        places, footholds, states, waited = climbers
+        widths, pace = _widths(context.space), self._pace(context)
+        walls = steering.Walls.of(slopes.G, slopes.constraints * widths[None])
+        has_slope = children.valid[:, None] & jnp.isfinite(slopes.cost)
+        cost = jnp.where(has_slope, slopes.cost * widths, 0)
+        downhill = steering.downhill(cost, places, walls, pace * _USUAL_STEP)
+        steps, states = self._rule.steps(-downhill, states, places)
+        returning = children.valid & ~children.feasible
+        waits = returning & (waited < _RETURNS)
+        steps = jnp.where(waits[:, None], 0, pace * jnp.nan_to_num(steps))
+        onwards = jnp.clip(places + steering.allowed(steps, places, walls), 0, 1)
+        # Without a slope, a variable goes halfway back to where it last had one.
+        places, footholds = (
+            jnp.where(has_slope | returning[:, None], onwards, (places + footholds) / 2),
+            jnp.where(has_slope, places, footholds),
+        )
+        lost = self._is_lost(children, places, footholds)
+        anywhere = random.uniform(random.split(context.key)[0], places.shape)
+        places, footholds = where_rows(lost, (anywhere, anywhere), (places, footholds))
+        return Climbers(places, footholds, states, jnp.where(waits, waited + 1, 0))
+
+    @staticmethod
+    def _is_lost(children: Population, places: Array, footholds: Array) -> Bool[Array, " points"]:
+        """Those that fail even next to their footholds, as when they began among failures."""
+        return ~children.valid & (jnp.abs(places - footholds).max(axis=1) < _NUDGE / 1000)
+
+    def _pace(self, context: Context) -> Array | float:
+        return jnp.cos(jnp.minimum(_stage(context), 0.99) * jnp.pi / 2) ** 2 if self.decay else 1
+
+    def _regrouped(self, memory: Ascent, context: Context) -> Ascent:
+        """The points begin again from the best, and any that are spare between two of those."""
+        best, space = self.answer(memory), context.space
+        points = jnp.stack(memory.best.frame.scaled(best.F), axis=1)
+        useful = best.feasible & ~steering.crowded(points, best.feasible)
+        pair_key, share_key = random.split(random.split(context.key)[1])
+        pairs = random.distinct_integers(pair_key, (self.pop_size,), useful.sum(), 2)
+        places = _places(best.X, space)
+        one, other = (take(places, take(flagged_first(useful), rows)) for rows in pairs)
+        between = one + random.uniform(share_key, (self.pop_size, 1)) * (other - one)
+        again = lambda _: self._at(where_rows(useful, places, between), context)
+        climbers = when(useful.sum() > 1, again, memory.climbers)
+        later = context.progress + _REGROUPING * jnp.maximum(context.progress, 1)
+        return memory._replace(climbers=climbers, regroups_at=later)
+
+    def answer(self, memory: Ascent) -> Population:
+        if memory.latest is not None:
+            return memory.latest
+        return best_of_all(
+            memory.best, None, memory.aim._replace(width=jnp.zeros(())), self.pop_size
+        )
+
+    def working_values(self, n_var: int, n_obj: int) -> int:
+        cones = 2 * 3 * self.pop_size * min(max(72 * self.pop_size, 1024), 16384) * (n_obj > 3)
+        return self.pop_size * (64 * n_var + 192 * n_obj + 384) + cones

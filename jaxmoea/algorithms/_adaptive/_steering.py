@@ -1,0 +1,143 @@
+"""Which objectives each point of an ascent descends, and how it keeps to bounds and constraints.
+
+Objectives are in the front's frame, and variables in shares of the box.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from jaxmoea.core._population import Population
+from jaxmoea.kernels import count_over, extents, indices, nonzero, on_simplex
+from jaxmoea.weights import even_weights, quick_volume
+
+# The rays start beyond the front's ends, so that the outer points widen it.
+_FAN = 1.2
+# How softly the worst objective is chosen, and the least weight of the others.
+_SOFTNESS, _LEAST_WEIGHT = 0.03, 1e-3
+_CROWDED = 0.3
+_LONGEST_RETURN = 0.1
+# A little past the boundary, so that rounding leaves the point on the right side.
+_OVERSHOOT = 1.01
+_PROJECTIONS = 16
+# Bounds may block most of a wall's normal; a push along it is magnified up to this share's inverse.
+_LEAST_FREE = 0.1
+
+Objectives = Float[Array, "points n_obj"]
+Moves = Float[Array, "points n_var"]
+
+
+def _ends(count: int, n_obj: int) -> Bool[np.ndarray, "ends n_obj"]:
+    """For the first points, up to half of all: every objective but one, or else one alone."""
+    alone = np.eye(n_obj, dtype=bool)
+    return (~alone if n_obj == 2 else np.vstack([~alone, alone]))[: count // 2]
+
+
+def _ray_origins(count: int, n_obj: int) -> Float[np.ndarray, "count n_obj"]:
+    ends = _ends(count, n_obj)
+    shares = np.vstack(
+        [~ends / (~ends).sum(axis=1)[:, None], even_weights(n_obj, count - len(ends))]
+    )
+    return _FAN * (shares - 1 / n_obj)
+
+
+def matched(points: Objectives) -> Int[Array, " points"]:
+    """For each ray in turn, the nearest point that is left; for an end, the one furthest out."""
+    count, n_obj = points.shape
+    origins = _ray_origins(count, n_obj)
+    origins[: len(_ends(count, n_obj))] *= 10
+    across = points - points.mean(axis=1, keepdims=True)
+
+    def choose(taken: Array, origin: Array) -> tuple[Array, Array]:
+        nearest = jnp.where(taken, jnp.inf, ((across - origin[None]) ** 2).sum(axis=1)).argmin()
+        return taken.at[nearest].set(True), nearest
+
+    return lax.scan(choose, jnp.zeros(count, bool), jnp.asarray(origins, float))[1]
+
+
+def spreading(population: Population, first_spans: Float[Array, " n_obj"]) -> Objectives:
+    """Weights, in the user's units, that take the first points to the ends and others down rays.
+
+    The rays span their own points: a frame from the few best would draw them all to one end.
+    """
+    F, wanted = population.F, _ends(*population.F.shape)
+    low, high = extents(F, population.valid & (indices(len(F)) >= len(wanted)))
+    spans = jnp.where(high > low, high - low, first_spans)[None]
+    beyond = (F - low[None]) / spans - _ray_origins(*F.shape)
+    rays = on_simplex(jax.nn.softmax(beyond / _SOFTNESS, axis=1) + _LEAST_WEIGHT) / spans
+    least, _ = extents(F, population.valid)
+    heights = (F[: len(wanted)] - least[None]) / first_spans[None]
+    ends = jax.nn.softmax(heights / _SOFTNESS, axis=1, where=wanted) / first_spans[None]
+    return rays.at[: len(wanted)].set(ends)
+
+
+def crowded(points: Objectives, among: Bool[Array, " points"]) -> Bool[Array, " points"]:
+    """Which points are far nearer to an earlier one than an even spread would put them."""
+    count, n_obj = points.shape
+    rows, nearest = indices(count), _CROWDED * count ** (-1 / (n_obj - 1))
+    close = lambda row: jnp.abs(points - points[row][None]).max(axis=1) < nearest
+    return count_over(lambda row: among[row] & (row < rows) & close(row), rows) > 0
+
+
+def by_volume(points: Objectives, valid: Bool[Array, " points"], ref: Array) -> Objectives:
+    """The hypervolume's slopes. A point that adds none makes for the reference, then the front."""
+    faces = -jax.grad(quick_volume)(points, ref, valid)
+    astray = jnp.where((points >= ref[None]).any(axis=1, keepdims=True), points >= ref[None], 1)
+    adds = faces.sum(axis=1, keepdims=True) > 0
+    return on_simplex(jnp.where(adds, faces, astray + _LEAST_WEIGHT))
+
+
+def lengths(moves: Float[Array, "*points n_var"]) -> Float[Array, "*points 1"]:
+    """Scaled first, since a steep slope's square may overflow."""
+    largest = nonzero(jnp.abs(moves).max(axis=-1, keepdims=True))
+    return largest * jnp.linalg.norm(moves / largest, axis=-1, keepdims=True)
+
+
+class Walls(NamedTuple):
+    """Constraints as planes, along the first axis."""
+
+    normals: Float[Array, "k points n_var"]
+    # Negative for a point on the wrong side.
+    room: Float[Array, "k points"]
+
+    @staticmethod
+    def of(G: Float[Array, "points k"], slopes: Float[Array, "points k n_var"]) -> "Walls":
+        G, slopes = G.T, jnp.where(jnp.isfinite(slopes), slopes, 0).swapaxes(0, 1)
+        steepness = lengths(slopes)
+        known = jnp.isfinite(G) & (steepness[..., 0] > 0)
+        room = jnp.where(known, -G / nonzero(steepness[..., 0]), jnp.inf)
+        longest = _LONGEST_RETURN * slopes.shape[-1] ** 0.5
+        beyond = _OVERSHOOT * room - 2 * jnp.finfo(room.dtype).eps
+        return Walls(
+            slopes / nonzero(steepness), jnp.where(room < 0, jnp.maximum(beyond, -longest), room)
+        )
+
+
+def allowed(moves: Moves, places: Moves, walls: Walls) -> Moves:
+    """The nearest moves that end inside the box and the walls, by Hildreth's projections."""
+    in_box = lambda moves: jnp.clip(moves, -places, 1 - places)
+
+    def off_a_wall(moves: Array, wall: tuple[Walls, Array]) -> tuple[Array, Array]:
+        (normal, room), pressure = wall
+        free = jnp.where(in_box(moves) == moves, normal**2, 0).sum(axis=1)
+        excess = (in_box(moves) * normal).sum(axis=1) - room
+        more = jnp.maximum(excess / jnp.maximum(free, _LEAST_FREE), -pressure)
+        return moves - more[:, None] * normal, pressure + more
+
+    off_all = lambda _, carry: lax.scan(off_a_wall, carry[0], (walls, carry[1]))
+    if len(walls.room):
+        moves, _ = lax.fori_loop(0, _PROJECTIONS, off_all, (moves, jnp.zeros_like(walls.room)))
+    return in_box(moves)
+
+
+def downhill(slopes: Moves, places: Moves, walls: Walls, reach: Array | float) -> Moves:
+    """The steepest way down, of length at most 1, along the bounds and walls within `reach`."""
+    shortened = lambda moves: moves / jnp.maximum(lengths(moves), 1)
+    moves = shortened(jnp.where(jnp.where(slopes > 0, places <= 0, places >= 1), 0, -slopes))
+    if not len(walls.room):
+        return moves
+    return allowed(reach * moves, places, walls._replace(room=jnp.maximum(walls.room, 0))) / reach
