@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.kernels._arrays import float_type, is_traced
+from jaxmoea.kernels._arrays import as_views, float_type, is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.pareto._host_array import HostArray
 
@@ -76,5 +76,5 @@ def in_precision_of(data: Sequence[ArrayLike], function: Callable[..., T], *arra
     # Outside any trace under way, so that no float64 operation enters the caller's program.
     with jax.core.eval_context():
         with jax.enable_x64(True), jax.default_device(device):
-            results = jax.device_get(function(*jax.device_get(arrays)))
+            results = jax.device_get(function(*as_views(jax.device_get(arrays))))
         return jax.tree.map(_for_float32_mode, results)
