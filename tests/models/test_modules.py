@@ -10,6 +10,7 @@ from flax import nnx
 
 import jaxmoea as jm
 
+pytestmark = pytest.mark.every_jax
 SMALL = jm.NSGA2(8)
 
 

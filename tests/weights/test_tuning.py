@@ -195,9 +195,9 @@ def test_a_distance_is_minimized_and_is_not_called_a_hypervolume(name):
     second = front(dense) if name == "igd" else dense
     direct = jm.weights.tune(front, start, indicator=indicator, ref=second, steps=60)
     negated = jm.weights.tune(front, start, indicator=lambda F, _: -indicator(F, second), steps=60)
-    assert direct.score == pytest.approx(indicator(direct.points, second), rel=1e-5)
+    assert direct.score == pytest.approx(float(indicator(direct.points, second)), rel=1e-5)
     assert direct.score < 0.95 * indicator(front(start), second)
-    assert direct.trace.min() == pytest.approx(direct.score) == -negated.score
+    assert direct.trace.min() == pytest.approx(float(direct.score)) == -negated.score
     for tuned in (direct, negated):
         volume = moocore.hypervolume(np.asarray(tuned.points), ref=[1, 1])
         assert tuned.hypervolume == pytest.approx(volume, rel=1e-5)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int, PyTree
 
-from jaxmoea.algorithms._adaptive import _steering as steering
+import jaxmoea.algorithms._adaptive._steering as steering
 from jaxmoea.algorithms._adaptive._aiming import Aiming
 from jaxmoea.algorithms._adaptive._archive import best_of_all
 from jaxmoea.algorithms._adaptive._optimizer import Given, Rule, checked_optimizer
