@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import jax
 import numpy as np
@@ -59,6 +59,10 @@ class Packed(Struct):
             if isinstance(role, _Key | None)
         ]
         return Packed(arrays, structure, roles)
+
+    def __reduce__(self) -> tuple[Callable[[PyTree], "Packed"], tuple[PyTree]]:
+        # A module survives the way to a cluster, but Equinox's record of its structure does not.
+        return Packed.of, (self.unpacked(),)
 
     def unpacked(self) -> PyTree:
         arrays = iter(self.arrays)

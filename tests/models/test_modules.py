@@ -1,5 +1,6 @@
 """Typed keys and networks, as `params` and as variables."""
 
+import cloudpickle
 import equinox as eqx
 import flax.linen
 import jax
@@ -48,6 +49,8 @@ def test_as_params(make, tmp_path):
     for result, params in ((stored, first), (other, second)):
         expected = [objectives(jnp.asarray(x), params) for x in result.X[0]]
         np.testing.assert_allclose(result.F[0], expected, rtol=1e-4, atol=1e-6)
+    sent = cloudpickle.loads(cloudpickle.dumps(problem))
+    np.testing.assert_allclose(sent.evaluate(stored.X[0]), stored.F[0], rtol=1e-4, atol=1e-6)
     assert other.compile_seconds == 0 and not np.array_equal(other.F, stored.F)
     with pytest.raises((jm.StoreError, ValueError), match="params changed"):
         jm.run_study(study | {"problems": [problem.with_params(second)]}, tmp_path)
