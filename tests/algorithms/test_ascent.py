@@ -161,8 +161,9 @@ def test_equalities_in_different_units_and_an_inequality():
 def test_failures_and_slopes_that_are_not_finite():
     problem = box(lambda x: jnp.where(x[0] > 0.6, jnp.nan, bowls(x[:3]) + jnp.sqrt(x[3] + 2)), 4)
     with pytest.warns(RuntimeWarning, match="NaN or infinite"):
-        X, F = jm.minimize(problem, "hv-ascent", evaluations=30_000).front()
-    assert len(X) == 25 and X[:, 3].max() < -1.999 and X[:, 0].max() > 0.58 and F[0, 0] < 0.01
+        X, _ = jm.minimize(problem, "hv-ascent", evaluations=30_000).front()
+    # The Pareto set's x[0] runs from 0 to the failures. The best 25 points leave out its flat end.
+    assert len(X) == 25 and X[:, 3].max() < -1.999 and X[0, 0] < 0.1 and X[:, 0].max() > 0.58
     trapped = box(lambda x: bowls(x) + jnp.where(x.sum() > 9, jnp.sqrt(x.sum() - 9), 0))
     with pytest.warns(RuntimeWarning, match="750 of 775 evaluations were NaN"):
         jm.minimize(trapped, "hv-ascent", evaluations=775)

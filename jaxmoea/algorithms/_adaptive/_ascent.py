@@ -124,11 +124,15 @@ class HVAscent(Aiming[Ascent], GradientAlgorithm[Ascent]):
         points = jnp.where(ordinary.valid[:, None], to_unit_box(ordinary.F, ordinary.valid), 0)
         X = take(population.X, steering.matched(points))
         climbers = self._at(_places(X, context.space), context)
-        best = Tribe.of(population, self.pop_size + 2 * context.space.n_obj)
-        spans = Tribe.of(ordinary, self.pop_size).frame.span
+        best = Tribe.of(ordinary, self.pop_size + 2 * context.space.n_obj)
         latest = population if context.space.stochastic else None
         return Ascent(
-            climbers, latest, best, self._aim(context), spans, jnp.array(_REGROUPING, float)
+            climbers,
+            latest,
+            best,
+            self._aim(context),
+            best.frame.span,
+            jnp.array(_REGROUPING, float),
         )
 
     def propose(
@@ -141,6 +145,8 @@ class HVAscent(Aiming[Ascent], GradientAlgorithm[Ascent]):
     def weigh(
         self, memory: Ascent, children: Population, context: Context
     ) -> Float[Array, "pop_size n_obj"]:
+        children = context.ordinary(children)
+
         def by_volume(_: Array) -> Array:
             frame = memory.best.frame
             axes = frame.scaled(children.F)
@@ -148,14 +154,14 @@ class HVAscent(Aiming[Ascent], GradientAlgorithm[Ascent]):
             faces = steering.by_volume(jnp.stack(axes, axis=1), children.valid, ref)
             return faces / frame.span[None]
 
-        spreading = steering.spreading(context.ordinary(children), memory.first_spans)
+        spreading = steering.spreading(children, memory.first_spans)
         return when(_stage(context) >= self.spreading, by_volume, spreading)
 
     def select(
         self, memory: Ascent, children: Population, note: Slopes, context: Context
     ) -> Ascent:
         aim, turn = self._aim(context), random.integers(context.key, (), ROUNDS)
-        rivals = _without_twins(memory.best, children)
+        rivals = _without_twins(memory.best, context.ordinary(children))
         best, _ = survivors(*rivals, self.pop_size, aim, jnp.zeros(()), turn)
         # A penalty or a plateau gives no way to go, so points leave it as they do a failure.
         guided = context.ordinary(children).keep((note.cost != 0).any(axis=1) | ~children.feasible)
