@@ -7,6 +7,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 import jaxmoea as jm
+from experiments.papers import jmetal
 from tests.helpers import median_hypervolume
 
 pytestmark = pytest.mark.every_algorithm
@@ -25,15 +26,21 @@ pytestmark = pytest.mark.every_algorithm
         ("pae-myde", "zdt4", 25, 25_000, 0.64678),
         ("apae-myde", "zdt4", 25, 25_000, 0.64828),
         ("apal-moead", "zdt6", 25, 25_000, 0.38558),
-        ("apal-moead", "wfg4", 25, 25_000, 0.2076),
     ],
 )
 def test_hypervolume_is_within_a_percent_of_the_papers(name, problem, size, budget, printed):
-    problem = jm.problems.get(problem, **({"n_var": 6, "k": 2} if problem == "wfg4" else {}))
+    problem = jm.problems.get(problem)
     result = jm.minimize(
         problem, jm.algorithms.get(name, pop_size=size), evaluations=budget, seeds=30
     )
     assert median_hypervolume(problem, result) >= 0.99 * printed
+
+
+def test_apa_lambda_meets_the_printed_wfg4_on_the_papers_own_scale():
+    """jMetal's reference file does not span the true front, so the two scales differ."""
+    problem = jm.problems.WFG4(n_var=6, k=2)
+    results = jm.sweep([problem], ["apal-moead"], pop_size=25, evaluations=25_000, seeds=30)
+    assert np.median(jmetal.score(results, "wfg4")["apal-moead"]["hv"]) >= 0.99 * 0.2076
 
 
 @pytest.mark.parametrize(
