@@ -10,9 +10,11 @@ from pathlib import Path
 from jaxmoea._version import __version__
 from jaxmoea.algorithms import AdaptiveHV, GradMOEAD
 from jaxmoea.core._space import REVISION
+from jaxmoea.engine._fingerprint import Identity, code_changes, problem_changes
 from jaxmoea.engine._saved_state import revision_of
 from jaxmoea.execution._cells import Cell, Key
 from jaxmoea.files._json import JsonTable
+from jaxmoea.files._lock import LOCK_NAME
 from jaxmoea.files._storage import (
     PARTIAL_SUFFIX,
     StoreError,
@@ -24,9 +26,7 @@ from jaxmoea.files._storage import (
 from jaxmoea.files._text import file_name
 from jaxmoea.kernels._arrays import float_type
 from jaxmoea.options._description import differences
-from jaxmoea.study._code_record import CodeRecord
-from jaxmoea.study._fingerprint import Identity, code_changes, problem_changes
-from jaxmoea.study._lock import LOCK_NAME
+from jaxmoea.tracing._code_record import CodeRecord
 
 FORMAT = 1
 NAME = "manifest.json"

@@ -8,9 +8,9 @@ from types import ModuleType
 import numpy as np
 
 from jaxmoea.execution._cells import Cell, sharing_traces
-from jaxmoea.study._code_record import python_files
 from jaxmoea.study._modules import modules_from, sources_of
 from jaxmoea.study._shipped import Files
+from jaxmoea.tracing._code_record import python_files
 from jaxmoea.tracing._reach import Reach, is_installed
 
 

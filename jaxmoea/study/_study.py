@@ -11,6 +11,7 @@ import jax
 
 from jaxmoea.core._problem import Problem
 from jaxmoea.engine._comparison import Results
+from jaxmoea.engine._fingerprint import identity
 from jaxmoea.engine._plan import blaming, plan
 from jaxmoea.engine._progress_bar import progress_bar
 from jaxmoea.engine._warnings import warn_of_doubts, warn_of_errors
@@ -20,6 +21,7 @@ from jaxmoea.execution._execute import Tally, execute
 from jaxmoea.execution._machine import Machine, local_slots, result_bytes, run_bytes
 from jaxmoea.execution._schedule import Schedule
 from jaxmoea.execution._workers import LocalWorkers, Workers
+from jaxmoea.files._lock import sole_writer
 from jaxmoea.files._messages import one_line
 from jaxmoea.files._storage import write_arrays
 from jaxmoea.kernels._arrays import float_type
@@ -28,10 +30,7 @@ from jaxmoea.options._checks import known_name, real_number, true_or_false, whol
 from jaxmoea.problems._stack import members_of, stack_shape, unstacked
 from jaxmoea.study._blocks import BlockReader
 from jaxmoea.study._cluster import ClusterWorkers
-from jaxmoea.study._code_record import code_record
-from jaxmoea.study._fingerprint import identity
 from jaxmoea.study._load import results_of
-from jaxmoea.study._lock import sole_writer
 from jaxmoea.study._manifest import Manifest
 from jaxmoea.study._modules import place_of
 from jaxmoea.study._parcel import files_to_send
@@ -39,6 +38,7 @@ from jaxmoea.study._store import Store
 from jaxmoea.study._study_file import checked_keys, read_study
 from jaxmoea.study._summary_files import write_runs_table
 from jaxmoea.study._users_files import UsersFiles
+from jaxmoea.tracing._code_record import code_record
 from jaxmoea.tracing._own_code import own_code
 from jaxmoea.tracing._reach import Reach
 

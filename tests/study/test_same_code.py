@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.study._code_record import code_record, compared
-from jaxmoea.study._syntax import canonical
+from jaxmoea.tracing._code_record import code_record, compared
 from jaxmoea.tracing._reach import Reach
+from jaxmoea.tracing._syntax import canonical
 from tests.helpers import assert_same_runs, resumed_generations
 
 pytestmark = pytest.mark.every_jax

@@ -9,7 +9,7 @@ import filelock
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.study import _lock
+from jaxmoea.files import _lock
 
 STUDY = {"problems": {"name": "zdt1", "n_var": 5}, "algorithms": jm.NSGA2(12), "generations": 2}
 APPLE_DOUBLE = b"\0\5\26\7"

@@ -15,9 +15,9 @@ from jaxmoea.files._json import JsonTable
 from jaxmoea.options._description import differences
 from jaxmoea.problems._benchmark import Benchmark
 from jaxmoea.problems._stack import unstacked
-from jaxmoea.study._code_record import CodeRecord, code_record, compared
-from jaxmoea.study._syntax import unparsed_digests
+from jaxmoea.tracing._code_record import CodeRecord, code_record, compared
 from jaxmoea.tracing._reach import Reach
+from jaxmoea.tracing._syntax import unparsed_digests
 
 _PROBES = 4
 

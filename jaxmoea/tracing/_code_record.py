@@ -12,8 +12,8 @@ import numpy as np
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._storage import files_in
 from jaxmoea.kernels.random import untyped
-from jaxmoea.study._syntax import bytecode_of, canonical, digest, source_of
 from jaxmoea.tracing._reach import Reach
+from jaxmoea.tracing._syntax import bytecode_of, canonical, digest, source_of
 
 CodeRecord = JsonTable
 
