@@ -13,7 +13,7 @@ PAGE = Path(__file__).with_name("api.md")
 # Classes that users receive but do not build.
 _RETURNED = {
     *("Placement", "Result", "Results", "Run", "ScaledWeights", "Space", "State", "StoreError"),
-    *("Slopes", "Subproblems", "Tuning"),
+    *("RunSoFar", "Slopes", "Subproblems", "Tuning"),
 }
 _SECTION = re.compile(r"^(Args|Attributes|Returns):\n((?:    .*\n?)+)", re.MULTILINE)
 

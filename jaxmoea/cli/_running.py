@@ -122,7 +122,8 @@ def _write_fronts(outcome: Outcome, key: tuple[str, str], out: Path) -> None:
 def run_study(file: Path, out: Path, scheduler: str | None) -> None:
     outcome = Study.read(file).run(out, scheduler, progress=True)
     for key in outcome.results:
-        _print_troubles(outcome, key)
+        if key not in outcome.results.imported:
+            _print_troubles(outcome, key)
     _conclude(outcome, out)
     typer.echo(
         f"Wrote {out / 'runs.csv'}. For tables and figures, run jaxmoea report on that folder."

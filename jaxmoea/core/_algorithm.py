@@ -21,7 +21,7 @@ from jaxmoea.core._algorithm_checks import (
 from jaxmoea.core._algorithm_code import code_of, latest_code
 from jaxmoea.core._context import Context
 from jaxmoea.core._population import Population, total_violation
-from jaxmoea.core._problem import Problem
+from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.core._space import REVISION, Space
 from jaxmoea.core._state import Asked, FirstAsked, Memory, Phase, State
@@ -169,7 +169,7 @@ class Algorithm(Options, Generic[Memory]):
         """The state of a new run.
 
         Args:
-            problem: What to optimize; only its bounds and shape are used.
+            problem: What to optimize; only its variables, shape and repair function are used.
             key: A JAX random key.
             evaluations: The budget you plan, 250 generations by default. It paces algorithms
                 that change their ways as a run goes on, and does not stop the loop.
@@ -179,7 +179,8 @@ class Algorithm(Options, Generic[Memory]):
         budget = np.int32(checked_budget(self.pop_size, evaluations))
         points = checked_start(problem.space, start, self.pop_size)
         state = _init(*as_views((self, problem.space)), random.as_key(key), budget, points)
-        return state.replace(code=code_of(self, problem.space))
+        repairing = model_of(problem) if problem.space.has_repair else None
+        return state.replace(code=code_of(self, problem.space), repairing=repairing)
 
     def ask(self, state: State) -> tuple[Float[Array, "points n_var"], State]:
         """Points to evaluate, and the state to pass to `tell`.
@@ -198,7 +199,12 @@ class Algorithm(Options, Generic[Memory]):
         check_continuation(self, state)
         if isinstance(state, FirstAsked | Asked):
             return state.points, state
+        if state.space.has_repair and state.repairing is None:
+            raise ValueError("ask needs the repair function: give load_state the problem too.")
         asked = _ask(self, state.replace(code=latest_code(self, state)))
+        if state.repairing is not None:
+            repaired = state.repairing.repaired(state.space, asked.points)
+            asked = asked.replace(points=jnp.asarray(repaired))
         return asked.points, asked
 
     def tell(

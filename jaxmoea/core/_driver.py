@@ -64,10 +64,10 @@ def new_state(
     X = space.sample(random.fold(random.fold(key, 0), _PROPOSE), first_size(algorithm, start))
     if start is not None:
         X = X.at[: len(start)].set(start)
-    elif space.centred:
-        X = X.at[0].set((space.lower + space.upper) / 2)
+    for first, end in space.centred if start is None else ():
+        X = X.at[0, first:end].set((space.lower + space.upper)[first:end] / 2)
     zero, planned = jnp.int32(0), jnp.asarray(budget, jnp.int32)
-    state = Fresh(zero, zero, space, key, planned, planned, None, None, X)
+    state = Fresh(zero, zero, space, key, planned, planned, None, None, None, X)
     if not space.stochastic:
         return state
     size = algorithm.pop_size

@@ -34,7 +34,9 @@ class GradientAlgorithm(Algorithm[Memory]):
             raise ValueError(f"{label_of(self)} uses gradients, so it steps pop_size at a time.")
         try:
             if problem.space.integer:
-                raise ValueError("it has integer variables")
+                raise ValueError("it has integer variables, choices or permutations")
+            if problem.space.has_repair:
+                raise ValueError("it has a repair function")
             model_of(problem).as_it_is_now(problem.space, {}).for_gradients(problem.space)
         except ValueError as error:
             raise ValueError(

@@ -1,19 +1,22 @@
 """Models that are JAX functions of one point, and what a call compiles of a user's."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, NoReturn
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float, PyTree
 
+from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Keys, Model, Traces, totalled
 from jaxmoea.core._packing import unpacked
 from jaxmoea.core._problem_checks import any_point
+from jaxmoea.core._returned import Extras, named_objectives, without_extras
 from jaxmoea.core._slopes import Pullback
 from jaxmoea.core._space import Space
-from jaxmoea.core._variables import design_of
+from jaxmoea.core._variables import Variables, design_of
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._backend import apart
 from jaxmoea.kernels._settings import full_precision
@@ -24,7 +27,7 @@ from jaxmoea.tracing._own_code import own_code
 from jaxmoea.tracing._reach import Reach
 from jaxmoea.tracing._trace import Code, Trace, inner_traces_of, trace
 
-Method = Literal["objectives", "constraints"]
+Method = Literal["objectives", "constraints", "repair"]
 
 
 def _over_rows(function: Callable[..., Array], X: Array, keys: Keys = None) -> Array:
@@ -48,6 +51,14 @@ class JaxModel(Model):
     def constraints(self, x: Float[Array, " n_var"]) -> Float[Array, " constraints"]:
         return jnp.zeros(0)
 
+    def repair(self, x: Float[Array, " n_var"]) -> Float[Array, " n_var"]:
+        return x
+
+    def repaired(self, space: Space, X: AnyArray) -> AnyArray:
+        return (
+            _snapped(space, self._values_now("repair", space, X, None)) if space.has_repair else X
+        )
+
     def measure(self, X: Array, keys: Keys = None) -> tuple[Array, Array]:
         return _over_rows(self.objectives, X, keys), _over_rows(self.constraints, X, keys)
 
@@ -63,13 +74,15 @@ class JaxModel(Model):
         leaves, structure = jax.tree.flatten(self)
         shape = structure, tuple(map(jax.typeof, leaves)), space.n_var, space.n_obj
         if shape not in traces:
-            traces[shape] = self._traced("objectives", space), self._traced("constraints", space)
-        objectives, constraints = traces[shape]
-        return TracedModel(leaves, objectives, constraints, None)
+            values = self._traced("objectives", space), self._traced("constraints", space)
+            traces[shape] = *values, self._traced("repair", space) if space.has_repair else None
+        objectives, constraints, repair = traces[shape]
+        return TracedModel(leaves, objectives, constraints, repair, None)
 
     def _traced(self, method: Method, space: Space) -> "_TracedMethod":
+        arguments = _any_arguments(space)[: 1 if method == "repair" else None]
         with inner_traces_of(Reach(own_code(self)).stamp):
-            steps, captured = trace(getattr(type(self), method), self, *_any_arguments(space))
+            steps, captured = trace(getattr(type(self), method), self, *arguments)
         if method == "objectives" and steps.shape != (space.n_obj,):
             raise ValueError(
                 f"The model had {space.n_obj} objectives but now returns {steps.shape[0]}: "
@@ -91,40 +104,45 @@ def _our_values(model: JaxModel, method: Method, X: Array) -> Array:
     return _over_rows(getattr(model, method), X)
 
 
-class ExternalModel(JaxModel):
-    """No function: values come through `tell`."""
-
-    def objectives(self, x: Array) -> NoReturn:
-        raise ValueError("An external problem has no function: drive it with ask and tell.")
-
-    def for_gradients(self, space: Space) -> NoReturn:
-        raise ValueError("it has no function")
-
-
 class UsersFunctions(JaxModel):
     """What `Problem(objectives, ...)` was given."""
 
     params: PyTree
-    variables: PyTree
+    variables: Variables | None
     tolerance: Number
     function: ByIdentity = static()
     inequalities: ByIdentity | None = static()
     equalities: ByIdentity | None = static()
+    repairer: ByIdentity | None = static()
+    objective_names: tuple[str, ...] | None = static()
 
     @property
     def is_users_jax(self) -> bool:
         return True
 
+    def legend(self, space: Space) -> Legend:
+        return Legend(space.n_var, space.maximize, self.objective_names, self.variables)
+
     def arguments(self, x: Array, words: Array | None = None) -> list[PyTree]:
         params = [] if self.params is None else [unpacked(self.params)]
         key = [] if words is None else [jax.random.wrap_key_data(words, impl="threefry2x32")]
-        return [design_of(self.variables, x), *params, *key]
+        return [design_of(self.variables, x, in_python=False), *params, *key]
+
+    def returned(self, x: Array, words: Array | None = None) -> tuple[PyTree, Extras]:
+        """The objectives as the function gave them, and its extra outputs."""
+        values, extras = without_extras(self.function(*self.arguments(x, words)))
+        values, more = named_objectives(values, self.objective_names, list)
+        return values, more | extras
+
+    def has_extras(self, space: Space) -> bool:
+        extras = lambda model, *point: model.returned(*point)[1]
+        return bool(jax.eval_shape(extras, self, *_any_arguments(space)))
 
     def _call(self, function: ByIdentity, x: Array, words: Array | None) -> Array:
         return jnp.asarray(function(*self.arguments(x, words)), float).reshape(-1)
 
     def objectives(self, x: Array, words: Array | None = None) -> Array:
-        return self._call(self.function, x, words)
+        return jnp.asarray(self.returned(x, words)[0], float).reshape(-1)
 
     def constraints(self, x: Array, words: Array | None = None) -> Array:
         limits = self.inequalities
@@ -132,6 +150,22 @@ class UsersFunctions(JaxModel):
         if self.equalities is not None:
             parts.append(jnp.abs(self._call(self.equalities, x, words)) - self.tolerance)
         return jnp.concatenate(parts)
+
+    def repair(self, x: Array) -> Array:
+        if self.repairer is None:
+            return x
+        design, variables = self.repairer(*self.arguments(x)), self.variables
+        if design is None:
+            raise TypeError("it returned None.")
+        return jnp.asarray(
+            design if variables is None else variables.point(design, (), False), float
+        )
+
+
+def _snapped(space: Space, X: Array) -> Array:
+    """Compiled code cannot refuse a point that a repair function has put outside the space."""
+    whole = np.broadcast_to(space.integer or False, X.shape)
+    return apart(space.clip(jnp.where(whole, X.round(), X)))
 
 
 class _TracedMethod(NamedTuple):
@@ -153,6 +187,7 @@ class TracedModel(Model):
     leaves: list[AnyArray]
     objectives: _TracedMethod
     constraints: _TracedMethod
+    repair: _TracedMethod | None
     # The traces leave out rules of differentiation, so this tells when one has been edited.
     gradient: Code | None
 
@@ -167,6 +202,11 @@ class TracedModel(Model):
     def measure(self, X: Array, keys: Keys = None) -> tuple[Array, Array]:
         F, G = (each.of_rows(self.leaves, X, keys) for each in (self.objectives, self.constraints))
         return F, G
+
+    def repaired(self, space: Space, X: AnyArray) -> AnyArray:
+        if self.repair is None:
+            return X
+        return _snapped(space, self.repair.of_rows(self.leaves, jnp.asarray(X), None))
 
     def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
         F, G = self.measure(X, keys)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, UInt32
 
+from jaxmoea.core._legend import Legend
 from jaxmoea.core._population import total_violation
 from jaxmoea.core._slopes import Pullback, Slopes
 from jaxmoea.core._space import Space
@@ -37,6 +38,15 @@ class Model(Struct):
     def calls_the_host(self) -> bool:
         """Whether an evaluation may be costly, noisy or counted, and so must not be repeated."""
         return self.in_python
+
+    def legend(self, space: Space) -> Legend:
+        return Legend(space.n_var, space.maximize)
+
+    def repaired(
+        self, space: Space, X: Float[AnyArray, "points n_var"]
+    ) -> Float[AnyArray, "points n_var"]:
+        """What the user's repair function makes of some points."""
+        return X
 
     def evaluate(
         self, space: Space, X: Float[AnyArray, "points n_var"], keys: Keys = None

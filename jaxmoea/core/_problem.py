@@ -1,6 +1,6 @@
 """The problem to optimize."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import ClassVar, Self
 
@@ -11,14 +11,17 @@ from jax import Array
 from jaxtyping import Float, PyTree, Real
 
 from jaxmoea.core import _problem_checks as checks
-from jaxmoea.core._jax_model import ExternalModel, UsersFunctions
+from jaxmoea.core._domain import Domain
+from jaxmoea.core._jax_model import UsersFunctions
+from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._packing import packed, unpacked
-from jaxmoea.core._pymoo import PymooProblem, pymoo_function, pymoo_variable_type
+from jaxmoea.core._problem_display import problem_html
+from jaxmoea.core._pymoo import PymooProblem, pymoo_function, pymoo_space
 from jaxmoea.core._python_calls import Caller, ModelCall, PythonFunction
-from jaxmoea.core._python_model import PythonModel
+from jaxmoea.core._python_model import ExternalModel, PythonModel
 from jaxmoea.core._space import Space
-from jaxmoea.core._variables import bounds_of, design_of
+from jaxmoea.core._variables import design_of, points_of
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
@@ -30,12 +33,14 @@ Function = Callable[..., ArrayLike]
 
 
 class Problem(Node):
-    """Objectives over a box, as a pytree whose leaves are the bounds and `params`.
+    """Objectives over a box or named variables, as a pytree of the bounds and `params`.
 
     Every call that takes the problem traces its functions anew, and so sees what they read now.
 
     Args:
-        objectives: A JAX function from one point `(n_var,)` to `(n_obj,)`.
+        objectives: A JAX function from one point `(n_var,)` to `(n_obj,)`. It may also return
+            `(objectives, extras)` with a dictionary of extra outputs, or one dictionary that
+            holds both by name.
         lower: The lower bound of each variable.
         upper: The upper bound of each variable.
         constraints: A JAX function from one point to `(k,)`, feasible where all are <= 0.
@@ -46,8 +51,11 @@ class Problem(Node):
         equalities: A JAX function from one point to `(k,)`, feasible within `tolerance` of 0.
         tolerance: How far from 0 an equality may be.
         name: The label used in results. Defaults to the name of `objectives`.
-        variables: In place of the bounds, `around(weights, radius)` or a pytree of such. The
-            functions then take the same pytree of values as their point.
+        variables: In place of the bounds, any pytree of `Real`, `Integer`, `Choice`,
+            `Permutation`, `Shares` and `around`. The functions take the same pytree of values.
+        objective_names: What tables, files and plots call the objectives.
+        repair: A JAX function from a point to the one that a run evaluates and keeps in its
+            place. It takes `params` too, but no key, and must leave its own results unchanged.
         stochastic: Whether every function takes a random key as its last argument. Each evaluation
             gets a fresh one, which its objectives and constraints share.
         remeasure: The share of a stochastic run's budget that measures its answer again.
@@ -76,21 +84,21 @@ class Problem(Node):
         tolerance: float = 1e-4,
         name: str | None = None,
         variables: PyTree = None,
+        objective_names: Sequence[str] | None = None,
+        repair: Callable[..., PyTree] | None = None,
         stochastic: bool = False,
         remeasure: float = 0.1,
     ) -> None:
-        low, high = checks.bound_vectors(*_bounds(lower, upper, variables, integer))
+        domain = Domain.of(lower, upper, integer, variables, objective_names, repair)
         noisy, share = true_or_false("stochastic", stochastic), _checked_share(remeasure)
-        limits = (None if each is None else ByIdentity(each) for each in (constraints, equalities))
-        numbers = packed(params), variables, real_number("tolerance", tolerance, 0)
-        model = UsersFunctions(*numbers, ByIdentity(objectives), *limits)
-        n_obj = checks.output_length("objectives", objectives, len(low), model, noisy)
-        for role, function in (("constraints", constraints), ("equalities", equalities)):
-            if function is not None:
-                checks.output_length(role, function, len(low), model, noisy)
+        others = {"constraints": constraints, "equalities": equalities, "repair": repair}
+        limits, equal, mend = (None if f is None else ByIdentity(f) for f in others.values())
+        numbers = packed(params), domain.variables, real_number("tolerance", tolerance, 0)
+        names = domain.objective_names
+        model = UsersFunctions(*numbers, ByIdentity(objectives), limits, equal, mend, names)
+        n_obj = checks.checked_outputs(objectives, others, len(domain.lower), model, noisy)
         constrained = constraints is not None or equalities is not None
-        space = checks.space_of(low, high, n_obj, maximize, integer, constrained)
-        space = space.replace(remeasure=share * noisy, centred=variables is not None)
+        space = domain.space(n_obj, maximize, constrained).replace(remeasure=share * noisy)
         self._define(space, model, name or _name_of(objectives))
 
     def _define(self, space: Space, model: Model, name: str, **fields: object) -> None:
@@ -102,9 +110,9 @@ class Problem(Node):
     @staticmethod
     def from_numpy(
         fn: PythonFunction,
-        lower: Real[ArrayLike, "*#n_var"],
-        upper: Real[ArrayLike, "*#n_var"],
-        n_obj: int,
+        lower: Real[ArrayLike, "*#n_var"] | None = None,
+        upper: Real[ArrayLike, "*#n_var"] | None = None,
+        n_obj: int | None = None,
         *,
         constraints: PythonFunction | bool | None = None,
         equalities: PythonFunction | None = None,
@@ -114,46 +122,46 @@ class Problem(Node):
         batched: bool = False,
         executor: Executor | None = None,
         name: str | None = None,
+        variables: PyTree = None,
+        objective_names: Sequence[str] | None = None,
+        repair: PythonFunction | None = None,
     ) -> "Problem":
         """Wrap any Python function, which receives float64 NumPy arrays.
 
+        With `variables`, it receives Python's own numbers, and a choice's option itself.
         An exception it raises reaches you as itself, with the input in its `point` attribute.
         Arguments not listed here are as for `Problem`.
 
         Args:
             fn: A function from one point to `n_obj` numbers.
-            n_obj: The number of objectives.
+            n_obj: The number of objectives, unless `objective_names` tells it.
             constraints: A function like `fn`, or True if `fn` returns `(objectives, constraints)`.
-            batched: The functions take `(k, n_var)` and return one row per point.
-            executor: A `concurrent.futures` executor that shares out each generation's points.
+            batched: The functions take `k` points along a leading axis, and return a row each.
+            executor: A `concurrent.futures` executor that shares out the points of all seeds.
         """
         if not callable(fn):
             raise TypeError(f"fn must be a function, not {fn!r}.")
         if not (callable(constraints) or isinstance(constraints, bool | None)):
             raise TypeError(f"constraints must be a function or True, not {constraints!r}.")
-        n_obj = whole_number("n_obj", n_obj)
-        constrained = bool(constraints or equalities)
-        call = ModelCall(fn, constraints, equalities, real_number("tolerance", tolerance, 0))
-        space = checks.space_of(lower, upper, n_obj, maximize, integer, constrained)
-        caller = Caller(call, n_obj, true_or_false("batched", batched), executor)
-        return _problem(space, PythonModel(caller), name or _name_of(fn))
+        domain = Domain.of(lower, upper, integer, variables, objective_names, repair)
+        form = domain.in_python(n_obj, maximize, bool(constraints or equalities), repair, batched)
+        limits = constraints, equalities, real_number("tolerance", tolerance, 0)
+        call = ModelCall(fn, *limits, form.legend.variables, domain.objective_names)
+        caller = Caller(call, form.space.n_obj, form.batched, executor)
+        return _problem(form.space, PythonModel(caller, form), name or _name_of(fn))
 
     @staticmethod
     def from_pymoo(problem: PymooProblem, *, tolerance: float = 1e-4) -> "Problem":
-        """Wrap a pymoo problem, with its constraints and its integer or binary `vtype`."""
+        """Wrap a pymoo problem, with its constraints, and its `vars` or its `vtype`."""
         if not all(hasattr(problem, field) for field in ("evaluate", "n_obj", "xl", "xu")):
             raise TypeError(f"problem must be an instance of a pymoo Problem, not {problem!r}.")
-        if problem.xl is None or problem.xu is None or isinstance(problem.xl, dict):
-            raise ValueError("The pymoo problem needs arrays xl and xu; `vars` is not supported.")
         wrapped = Problem.from_numpy(
             pymoo_function(problem, real_number("tolerance", tolerance, 0)),
-            problem.xl,
-            problem.xu,
-            problem.n_obj,
+            n_obj=problem.n_obj,
             constraints=True,
-            integer=pymoo_variable_type(problem) is not float,
             batched=True,
             name=type(problem).__name__,
+            **pymoo_space(problem),
         )
         constrained = problem.n_ieq_constr + problem.n_eq_constr > 0
         return _problem(
@@ -162,19 +170,24 @@ class Problem(Node):
 
     @staticmethod
     def external(
-        lower: Real[ArrayLike, "*#n_var"],
-        upper: Real[ArrayLike, "*#n_var"],
-        n_obj: int,
+        lower: Real[ArrayLike, "*#n_var"] | None = None,
+        upper: Real[ArrayLike, "*#n_var"] | None = None,
+        n_obj: int | None = None,
         *,
         constrained: bool = False,
         maximize: ArrayLike = False,
         integer: ArrayLike = False,
+        variables: PyTree = None,
+        objective_names: Sequence[str] | None = None,
+        repair: PythonFunction | None = None,
     ) -> "Problem":
-        """A problem with no function, which you evaluate yourself between `ask` and `tell`."""
-        n_obj = whole_number("n_obj", n_obj)
-        constrained = true_or_false("constrained", constrained)
-        space = checks.space_of(lower, upper, n_obj, maximize, integer, constrained)
-        return _problem(space, ExternalModel(), "external")
+        """A problem with no function, which you evaluate yourself between `ask` and `tell`.
+
+        `designs` turns the asked points into values such as `from_numpy`'s function receives.
+        """
+        domain = Domain.of(lower, upper, integer, variables, objective_names, repair)
+        form = domain.in_python(n_obj, maximize, true_or_false("constrained", constrained), repair)
+        return _problem(form.space, ExternalModel(form), "external")
 
     @property
     def lower(self) -> Float[AnyArray, " n_var"]:
@@ -202,6 +215,11 @@ class Problem(Node):
         return self.space.maximize
 
     @property
+    def objective_names(self) -> tuple[str, ...]:
+        """As given, or else f1, f2 and so on."""
+        return tuple(legend_of(self).objective_titles)
+
+    @property
     def params(self) -> PyTree:
         """The numbers that the functions take besides a point; None if there are none."""
         return unpacked(getattr(self._model, "params", None))
@@ -219,7 +237,19 @@ class Problem(Node):
         """One point `(n_var,)` as the functions receive it, such as a network with its weights."""
         if np.shape(x) != (self.n_var,):
             raise ValueError(f"x must be one point of shape ({self.n_var},), not {np.shape(x)}.")
-        return design_of(getattr(self._model, "variables", None), jnp.asarray(x, float))
+        legend = legend_of(self)
+        point = np.array(x, float) if legend.in_python else jnp.asarray(x, float)
+        return design_of(legend.variables, point, legend.in_python)
+
+    def designs(self, X: Real[ArrayLike, "points n_var"]) -> list[PyTree]:
+        """The `design` of each row."""
+        return list(map(self.design, self._points(X)))
+
+    def points(self, designs: Sequence[PyTree]) -> Float[np.ndarray, "points n_var"]:
+        """The inverse of `designs`: rows for `evaluate` and `start`."""
+        legend = legend_of(self).on_host()
+        X = points_of(legend.variables, designs, legend.in_python)
+        return np.clip(self._points(X), self.lower, self.upper) if legend.variables else X
 
     def evaluate(
         self, X: Real[ArrayLike, "points n_var"], key: Array | None = None
@@ -261,20 +291,19 @@ class Problem(Node):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}, n_var={self.n_var}, n_obj={self.n_obj})"
 
+    def _repr_html_(self) -> str | None:
+        if np.ndim(self.lower) > 1:
+            return None
+        return problem_html(self.name, jax.device_get(self.space), legend_of(self))
+
 
 def model_of(problem: Problem) -> Model:
     """A function rather than a property, so that models stay out of the public interface."""
     return problem._as_model()  # noqa: SLF001
 
 
-def _bounds(
-    lower: ArrayLike | None, upper: ArrayLike | None, variables: PyTree, integer: ArrayLike
-) -> tuple[ArrayLike, ArrayLike]:
-    if variables is None and lower is not None and upper is not None:
-        return lower, upper
-    if variables is None or lower is not None or upper is not None or np.any(integer):
-        raise TypeError("Give either lower and upper, with integer if need be, or variables.")
-    return bounds_of(variables)
+def legend_of(problem: Problem) -> Legend:
+    return model_of(problem).legend(problem.space)
 
 
 def _checked_share(remeasure: float) -> float:

@@ -1,5 +1,6 @@
 """Checks on users' problems and starting points, made before anything compiles."""
 
+from collections.abc import Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -46,7 +47,7 @@ def bound_vectors(lower: ArrayLike, upper: ArrayLike) -> tuple[AnyArray, AnyArra
 
 
 def checked_bounds(
-    lower: AnyArray, upper: AnyArray, integer: tuple[bool, ...]
+    lower: AnyArray, upper: AnyArray, integer: tuple[bool, ...], names: np.ndarray | None = None
 ) -> tuple[AnyArray, AnyArray]:
     """Bounds rounded inwards to the working precision, so that no point ever leaves the box."""
     if is_traced((lower, upper)):
@@ -58,8 +59,9 @@ def checked_bounds(
 
     def refuse(faulty: np.ndarray, fault: str) -> None:
         for j in np.flatnonzero(faulty)[:1]:
+            name = j if names is None else names[j]
             raise ValueError(
-                f"Variable {j} has lower={lower[j]:.12g} and upper={upper[j]:.12g}: {fault}."
+                f"Variable {name} has lower={lower[j]:.12g} and upper={upper[j]:.12g}: {fault}."
             )
 
     refuse(~(np.isfinite(lower) & np.isfinite(upper)), "bounds must be finite")
@@ -85,14 +87,40 @@ def any_point(n_var: int) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct((n_var,), float_type())
 
 
-def output_length(
+def checked_outputs(
+    objectives: object,
+    others: Mapping[str, object],
+    n_var: int,
+    model: "UsersFunctions",
+    stochastic: bool,
+) -> int:
+    """The number of objectives, once every function is known to return what it should."""
+    n_obj = _output_length("objectives", objectives, n_var, model, stochastic)
+    for role, function in others.items():
+        if function is not None:
+            length = _output_length(role, function, n_var, model, stochastic and role != "repair")
+            if role == "repair" and length != n_var:
+                raise ValueError(f"repair must return {n_var} variables, not {length}.")
+    return n_obj
+
+
+def _output_length(
     name: str, function: object, n_var: int, model: "UsersFunctions", stochastic: bool
 ) -> int:
     """How many values a JAX function of one point returns, found without running it."""
     if not callable(function):
         raise TypeError(f"{name} must be a function of one point, not {function!r}.")
     words = jax.ShapeDtypeStruct((2,), jnp.uint32) if stochastic else None
-    values = lambda model, *point: jnp.asarray(function(*model.arguments(*point)))
+
+    def values(model: "UsersFunctions", *point: jax.Array) -> jax.Array:
+        if name == "objectives":
+            return jnp.asarray(model.returned(*point)[0])
+        return (
+            model.repair(*point)
+            if name == "repair"
+            else jnp.asarray(function(*model.arguments(*point)))
+        )
+
     try:
         output = jax.eval_shape(values, model, any_point(n_var), words)
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
@@ -104,8 +132,9 @@ def output_length(
     except (TypeError, ValueError) as error:
         call = "x" + ", params" * (model.params is not None) + ", key" * stochastic
         point = f"of shape ({n_var},)" if model.variables is None else "like the variables"
+        wanted = "a point" if name == "repair" else "numbers"
         raise TypeError(
-            f"{name}({call}) must return numbers for x {point}, but: "
+            f"{name}({call}) must return {wanted} for x {point}, but: "
             f"{str(error).splitlines()[0]} If it is plain Python, use Problem.from_numpy."
         ) from error
     if output.ndim > 1 or output.size == 0 or jnp.issubdtype(output.dtype, jnp.complexfloating):
@@ -125,11 +154,12 @@ def space_of(
     maximize: ArrayLike,
     integer: ArrayLike,
     constrained: bool,
+    names: np.ndarray | None = None,
 ) -> Space:
     low, high = bound_vectors(lower, upper)
     whole = flags("integer", integer, len(low), "variable")
     return Space(
-        *checked_bounds(low, high, whole),
+        *checked_bounds(low, high, whole, names),
         integer=whole if any(whole) else (),
         maximize=flags("maximize", maximize, n_obj, "objective"),
         constrained=constrained,
@@ -153,8 +183,13 @@ def checked_start(
             f"start has {len(points)} points but pop_size is {pop_size}: "
             "give fewer points or raise pop_size."
         )
-    if traced or is_traced(space):
-        return points
+    return (
+        points if traced or is_traced(space) else checked_points(space, np.asarray(points), "start")
+    )
+
+
+def checked_points(space: Space, points: np.ndarray, whose: str) -> np.ndarray:
+    """Refused unless each is a point of this space."""
     lower, upper = np.asarray(space.lower), np.asarray(space.upper)
     # The bounds were rounded inwards, and a point on the user's own bound is welcome.
     slack = np.finfo(float_type()).eps
@@ -162,5 +197,15 @@ def checked_start(
     whole = (points == np.round(points)) | ~np.array(space.integer or False)
     for i, j in np.argwhere(~(inside & whole))[:1]:
         fault = f"outside [{lower[j]:g}, {upper[j]:g}]" if not inside[i, j] else "not an integer"
-        raise ValueError(f"start row {i}, variable {j} is {points[i, j]:g}: {fault}.")
+        raise ValueError(f"{whose} row {i}, variable {j} is {points[i, j]:g}: {fault}.")
+    for block in space.blocks:
+        columns = points[:, block.columns]
+        valid = abs(columns.sum(axis=1) - 1) <= 1e-4
+        if block.kind == "permutation":
+            valid = (np.sort(columns) == np.arange(block.size)).all(axis=1)
+        for i in np.flatnonzero(~valid)[:1]:
+            raise ValueError(
+                f"{whose} row {i} holds no valid {block.kind} from column {block.first} on: "
+                "make the points with problem.points(designs)."
+            )
     return np.clip(points, lower, upper)

@@ -1,16 +1,67 @@
 """Calling a user's plain Python functions on the host."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, as_completed, wait
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from jaxmoea.core._pool import as_returned
+from jaxmoea.core._returned import Extras, named_objectives, without_extras
+from jaxmoea.core._variables import Variables, design_of
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 
-PythonFunction = Callable[[np.ndarray], Any]
-Outputs = tuple[np.ndarray, np.ndarray]
+PythonFunction = Callable[[Any], Any]
+
+
+class Outputs(NamedTuple):
+    """Of one point, or with a row for each of some."""
+
+    F: np.ndarray
+    G: np.ndarray
+    extras: Extras
+
+    def each(self, rows: np.ndarray) -> Iterator[tuple[int, "Outputs"]]:
+        """Point by point, as copies: a model may write to what it returned before."""
+        for index, row in enumerate(np.atleast_1d(rows).tolist()):
+            own = lambda value: _row_of(value, index, rows.shape)  # noqa: B023
+            yield row, Outputs(own(self.F), own(self.G), own(self.extras))
+
+
+def _row_of(value: Any, index: int, rows: tuple[int, ...]) -> Any:
+    if isinstance(value, dict):
+        return {name: _row_of(item, index, rows) for name, item in value.items()}
+    length = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())[:1]
+    own = (
+        (value if isinstance(value, list | tuple) else np.asarray(value))[index]
+        if rows and length == rows
+        else value
+    )
+    return np.array(own)[()] if isinstance(own, np.ndarray | jax.Array) else own
+
+
+# Row numbers, or one, with their outputs.
+Returned = tuple[np.ndarray, Outputs]
+
+
+def called(function: PythonFunction, variables: Variables | None, x: np.ndarray, doing: str) -> Any:
+    try:
+        # A copy, since a model may write to its argument.
+        return function(design_of(variables, x.copy(), in_python=True))
+    except Exception as error:
+        error.add_note(f"Raised while {doing} x = {_shown(variables, x)}")
+        error.point = design_of(variables, x, in_python=True)  # type: ignore[attr-defined]
+        raise
+
+
+def _shown(variables: Variables | None, x: np.ndarray) -> object:
+    return x.tolist() if variables is None else variables.design(x, in_python=True)
+
+
+def _side_by_side(columns: list[ArrayLike]) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 @dataclass(frozen=True)
@@ -21,29 +72,32 @@ class ModelCall:
     constraints: PythonFunction | bool | None
     equalities: PythonFunction | None
     tolerance: float
+    variables: Variables | None = None
+    objective_names: tuple[str, ...] | None = None
+
+    def _objectives(self, design: Any) -> tuple[Any, list[Any], Extras]:
+        values, extras = without_extras(self.objectives(design))
+        values, *limits = values if self.constraints is True else (values,)
+        if self.constraints is True and len(limits) != 1:
+            raise ValueError("With constraints=True, fn must return (objectives, constraints).")
+        values, more = named_objectives(values, self.objective_names, _side_by_side)
+        return values, limits, more | extras
 
     def __call__(self, x: np.ndarray) -> Outputs:
-        try:
-            # Copies, since a model may write to its argument.
-            values, limits = self.objectives(x.copy()), []
-            if self.constraints is True:
-                values, returned = values
-                limits.append(returned)
-            elif callable(self.constraints):
-                limits.append(self.constraints(x.copy()))
-            if self.equalities:
-                limits.append(np.abs(self.equalities(x.copy())) - self.tolerance)
-        except Exception as error:
-            error.add_note(f"Raised while evaluating x = {x.tolist()}")
-            error.point = x  # type: ignore[attr-defined]
-            raise
+        at_x = lambda function: called(function, self.variables, x, "evaluating")
+        values, limits, extras = at_x(self._objectives)
+        if callable(self.constraints):
+            limits.append(at_x(self.constraints))
+        if equalities := self.equalities:
+            limits.append(at_x(lambda design: np.abs(equalities(design)) - self.tolerance))
         if values is None or any(item is None for item in limits):
-            raise TypeError(f"The model returned None for x = {x.tolist()}: is a return missing?")
+            shown = _shown(self.variables, x)
+            raise TypeError(f"The model returned None for x = {shown}: is a return missing?")
         if any(np.asarray(item).dtype == bool for item in limits):
             raise TypeError("constraints must return numbers, <= 0 where feasible, not booleans.")
         rows = x.shape[:-1]
-        G = [self._table(item, rows, "constraints") for item in limits]
-        return self._table(values, rows, "fn"), np.concatenate([np.zeros((*rows, 0)), *G], axis=-1)
+        G = [np.zeros((*rows, 0)), *(self._table(item, rows, "constraints") for item in limits)]
+        return Outputs(self._table(values, rows, "fn"), np.concatenate(G, axis=-1), extras)
 
     @staticmethod
     def _table(values: ArrayLike, rows: tuple[int, ...], name: str) -> np.ndarray:
@@ -55,9 +109,13 @@ class ModelCall:
         return table
 
 
+def violation_of(G: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(G), np.maximum(G, 0), np.inf).sum(axis=-1)
+
+
 @dataclass
 class Ledger:
-    """What a model has returned so far for one generation's points, in float64."""
+    """What a model has returned so far for one step's points, in float64."""
 
     F: np.ndarray
     violation: np.ndarray
@@ -67,35 +125,14 @@ class Ledger:
     def blank(count: int, n_obj: int) -> "Ledger":
         return Ledger(np.zeros((count, n_obj)), np.zeros(count), np.zeros(count, bool))
 
-    def enter(self, rows: np.ndarray, F: np.ndarray, G: np.ndarray) -> None:
-        self.F[rows] = F
-        self.violation[rows] = np.where(np.isfinite(G), np.maximum(G, 0), np.inf).sum(axis=-1)
+    def enter(self, rows: np.ndarray, outputs: Outputs) -> None:
+        self.F[rows], self.violation[rows] = outputs.F, violation_of(outputs.G)
         self.done[rows] = True
 
-    def rounded(self, dtype: np.dtype) -> Outputs:
+    def rounded(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         """Objectives and total violations in the working precision."""
         with np.errstate(over="ignore"):
             return self.F.astype(dtype), self.violation.astype(dtype)
-
-
-def _as_returned(
-    executor: Executor | None, call: ModelCall, pieces: list[np.ndarray]
-) -> Iterator[tuple[int, Outputs]]:
-    """Numbered outputs. Those that other workers finished come before any exception."""
-    if not isinstance(executor, Executor):
-        # The built-in map would take a model's StopIteration for the end of the points.
-        yield from enumerate(executor.map(call, pieces) if executor else (call(p) for p in pieces))
-        return
-    waiting = {executor.submit(call, piece): index for index, piece in enumerate(pieces)}
-    try:
-        for future in as_completed(waiting):
-            outputs = future.result()
-            yield waiting.pop(future), outputs
-    except (Exception, KeyboardInterrupt) as error:
-        begun = [future for future in waiting if not future.cancel()]
-        finished, _ = wait(begun, timeout=0 if isinstance(error, KeyboardInterrupt) else None)
-        yield from ((waiting[f], f.result()) for f in finished if f.exception() is None)
-        raise
 
 
 class Caller:
@@ -119,43 +156,37 @@ class Caller:
         # The first objectives that `run` was given, before rounding.
         self.first_values: np.ndarray | None = None
 
-    def _outputs(self, X: AnyArray) -> Iterator[tuple[np.ndarray, Outputs]]:
-        """Row numbers with their objectives and constraints, in any order."""
-        points, rows = np.array(X, float), np.arange(len(X))
-        if not len(points):
-            return
-        shares = np.array_split(rows, min(len(rows), self._workers())) if self.batched else rows
-        for index, (F, G) in _as_returned(self.executor, self.call, [points[s] for s in shares]):
-            if F.shape[-1] != self.n_obj:
-                raise ValueError(
-                    f"fn returned {F.shape[-1]} objectives per point, but n_obj is {self.n_obj}."
-                )
-            yield shares[index], (F, G)
-
-    def __call__(self, X: AnyArray) -> Outputs:
-        """Objectives and constraints, one row per point."""
-        pieces = sorted(self._outputs(X), key=lambda piece: np.min(piece[0]))
-        if not pieces:
-            return np.zeros((0, self.n_obj)), np.zeros((0, 0))
-        return np.vstack([F for _, (F, _) in pieces]), np.vstack([G for _, (_, G) in pieces])
-
-    def _workers(self) -> int:
+    @property
+    def workers(self) -> int:
         return getattr(self.executor, "_max_workers", 8) if self.executor else 1
 
-    def fill(self, ledger: Ledger, X: AnyArray, active: AnyArray) -> None:
-        """Evaluate the active rows that the ledger lacks, entering each as it returns."""
-        lacking = np.flatnonzero(np.asarray(active) & ~ledger.done)
-        for rows, outputs in self._outputs(np.asarray(X)[lacking]):
-            ledger.enter(lacking[rows], *outputs)
+    def outputs(self, X: AnyArray, rows: np.ndarray) -> Iterator[Returned]:
+        """Of some rows of `X`, as they return."""
+        if not len(rows):
+            return
+        points = np.array(X, float)
+        shares = np.array_split(rows, min(len(rows), self.workers)) if self.batched else rows
+        for index, outputs in as_returned(self.executor, self.call, [points[s] for s in shares]):
+            if (count := outputs.F.shape[-1]) != self.n_obj:
+                raise ValueError(
+                    f"fn returned {count} objectives per point, but n_obj is {self.n_obj}."
+                )
+            yield shares[index], outputs
 
-    def assess(self, X: AnyArray, active: AnyArray, dtype: np.dtype) -> Outputs:
+    def __call__(self, X: AnyArray) -> tuple[np.ndarray, np.ndarray]:
+        """Objectives and constraints, one row per point."""
+        pieces = sorted(self.outputs(X, np.arange(len(X))), key=lambda piece: np.min(piece[0]))
+        if not pieces:
+            return np.zeros((0, self.n_obj)), np.zeros((0, 0))
+        return np.vstack([o.F for _, o in pieces]), np.vstack([o.G for _, o in pieces])
+
+    def assess(
+        self, X: AnyArray, active: AnyArray, dtype: np.dtype
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Objectives and total violation of the active rows; the others are not evaluated."""
         ledger = Ledger.blank(len(X), self.n_obj)
-        try:
-            self.fill(ledger, X, active)
-        except Exception as error:
-            self.last_error = error
-            raise
+        for returned in self.outputs(X, np.flatnonzero(active)):
+            ledger.enter(*returned)
         if self.first_values is None:
             self.first_values = ledger.F[ledger.done]
         return ledger.rounded(dtype)

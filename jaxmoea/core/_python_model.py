@@ -1,14 +1,20 @@
-"""Models written in plain Python."""
+"""Models written in plain Python, and those that are evaluated elsewhere."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxmoea.core._choice_codec import OneHot
+from jaxmoea.core._jax_model import JaxModel
+from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Keys, Model
-from jaxmoea.core._python_calls import Caller
+from jaxmoea.core._problem_checks import checked_points
+from jaxmoea.core._python_calls import Caller, PythonFunction, called
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._coarseness import coarse_sample
@@ -19,12 +25,69 @@ from jaxmoea.tracing._own_code import own_code
 T = TypeVar("T")
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class PythonForm:
+    """How a problem's points reach Python code."""
+
+    legend: Legend
+    space: Space
+    repair: PythonFunction | None
+    batched: bool = False
+
+    def _repaired(self, x: np.ndarray) -> np.ndarray:
+        variables = self.legend.variables
+        design = called(self.repair or np.asarray, variables, x, "repairing")
+        if design is None:
+            raise TypeError("repair returned None: it must return the repaired point.")
+        try:
+            point = design if variables is None else variables.point(design, x.shape[:-1], True)
+        except ValueError as error:
+            raise ValueError(f"In the point that repair returned, {error}.") from None
+        if np.shape(point) != x.shape:
+            raise ValueError(f"repair must return shape {x.shape}, not {np.shape(point)}.")
+        return np.asarray(point, float)
+
+    def repaired(self, X: AnyArray) -> np.ndarray:
+        points = np.array(X, float)
+        new = self._repaired(points) if self.batched else np.array([*map(self._repaired, points)])
+        return checked_points(self.space, new, "repair's").astype(X.dtype)
+
+
+def _on_the_host(repaired: Callable[[AnyArray], np.ndarray], X: AnyArray) -> AnyArray:
+    if not is_traced(X):
+        return repaired(X)
+    shape = jax.ShapeDtypeStruct(X.shape, X.dtype)
+    return jax.pure_callback(repaired, shape, X, vmap_method="sequential")
+
+
+class ExternalModel(JaxModel):
+    """No function: values come through `tell`."""
+
+    form: PythonForm | None = static(default=None)
+
+    def objectives(self, x: Array) -> NoReturn:
+        raise ValueError("An external problem has no function: drive it with ask and tell.")
+
+    def for_gradients(self, space: Space) -> NoReturn:
+        raise ValueError("it has no function")
+
+    def legend(self, space: Space) -> Legend:
+        return self.form.legend if self.form else super().legend(space)
+
+    def repaired(self, space: Space, X: AnyArray) -> AnyArray:
+        return _on_the_host(self.form.repaired, X) if self.form and space.has_repair else X
+
+
 class PythonModel(Model):
     """Programs reach it by a callback, or stop between `ask` and `tell` for its caller."""
 
     in_python = True
 
     caller: Caller = static()
+    form: PythonForm = static()
+
+    def legend(self, space: Space) -> Legend:
+        return self.form.legend
 
     def evaluate(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
         if is_traced(X):
@@ -34,10 +97,23 @@ class PythonModel(Model):
     def evaluate_constraints(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
         return jnp.asarray(self.caller(X)[1], float)
 
+    def _watched(self, function: Callable[..., T]) -> Callable[..., T]:
+        def call(*arguments: object) -> T:
+            try:
+                return function(*arguments)
+            except Exception as error:
+                self.caller.last_error = error
+                raise
+
+        return call
+
+    def repaired(self, space: Space, X: AnyArray) -> AnyArray:
+        return _on_the_host(self._watched(self.form.repaired), X) if space.has_repair else X
+
     def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
         caller, dtype = self.caller, float_type()
         shapes = [jax.ShapeDtypeStruct(s, dtype) for s in ((len(X), caller.n_obj), (len(X),))]
-        assess = lambda points, rows: caller.assess(points, rows, dtype)
+        assess = self._watched(lambda points, rows: caller.assess(points, rows, dtype))
         return jax.pure_callback(assess, tuple(shapes), X, active, vmap_method="sequential")
 
     def for_gradients(self, space: Space) -> NoReturn:
@@ -61,4 +137,7 @@ class PythonModel(Model):
 @own_code.register
 def _functions(model: PythonModel) -> list[object]:
     call = model.caller.call
-    return [each for each in (call.objectives, call.constraints, call.equalities) if callable(each)]
+    choices = [p for p in call.variables.parts if isinstance(p, OneHot)] if call.variables else []
+    options = (option for choice in choices for option in choice.listed.options)
+    found = (call.objectives, call.constraints, call.equalities, model.form.repair, *options)
+    return list(filter(callable, found))

@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from jaxmoea.core._blocks import Block, drawn, mended
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import clip, nonzero
 from jaxmoea.kernels._backend import stored
@@ -28,7 +29,10 @@ class Space(Struct):
         standard: Whether this is a classic test problem, on which nothing is rescaled unasked.
         revision: Whose rules for failures, penalties and integers apply; see `Algorithm`.
         remeasure: The share of the budget that measures the answer again; 0 unless stochastic.
-        centred: Whether a run's first point is the middle of the box.
+        centred: The spans of columns in which a run's first point is the middle of the box.
+        blocks: The `kind`, `first` column and `size` of each choice, permutation and set of shares.
+            A choice has a column per option, of which one is 1.
+        has_repair: Whether the problem has a `repair` function, which follows the method here.
     """
 
     lower: Float[AnyArray, " n_var"]
@@ -39,7 +43,9 @@ class Space(Struct):
     standard: bool = static()
     revision: int = static(default=REVISION)
     remeasure: float = static(default=0.0)
-    centred: bool = static(default=False)
+    centred: tuple[tuple[int, int], ...] = static(default=())
+    blocks: tuple[Block, ...] = static(default=())
+    has_repair: bool = static(default=False)
 
     @property
     def stochastic(self) -> bool:
@@ -57,25 +63,34 @@ class Space(Struct):
         return len(self.maximize)
 
     def sample(self, key: RawKey, count: int) -> Float[Array, "count n_var"]:
-        """Uniform points; every value of an integer variable is equally likely."""
+        """Uniform points; every value of a discrete variable is equally likely."""
         u = random.uniform(key, (count, self.n_var))
         lower, upper = self._box(u)
         X = lower + u * (upper - lower)
         if self.integer:
             whole = lower + jnp.floor(u * (upper - lower + 1))
             X = self._if_integer(evenly_drawn(self, key, whole, lower, upper), X)
-        return clip(X, lower, upper)
+        X = clip(X, lower, upper)
+        return drawn(random.stream(key), self.blocks, X) if self.blocks else X
 
     def clip(self, X: Float[Array, "*points n_var"]) -> Float[Array, "*points n_var"]:
         """The nearest points inside the box; NaN goes to the lower bound."""
         return clip(X, *self._box(X))
 
     def repair(self, key: RawKey, X: Float[Array, "points n_var"]) -> Float[Array, "points n_var"]:
-        """Inside the box, with integers rounded at random so that no small step is always lost."""
+        """Points of the space, near any given. Those that are in it already stay as they are.
+
+        Integers are rounded at random, so that no small step is always lost. Likewise, a choice
+        takes an option in proportion to the value in its column.
+        """
+        rounded = X
         if self.integer:
             floor = jnp.floor(X)
-            X = self._if_integer(floor + (random.uniform(key, X.shape) < X - floor), X)
-        return stored(self.clip(X))
+            rounded = self._if_integer(floor + (random.uniform(key, X.shape) < X - floor), X)
+        rounded = self.clip(rounded)
+        if self.blocks:
+            rounded = mended(random.stream(key), self.blocks, rounded, self.clip(X))
+        return stored(rounded)
 
     def units(self, X: Float[Array, "*points n_var"]) -> Float[Array, "*points n_var"]:
         """What to divide by before measuring distances: each variable's range, for users' boxes."""
@@ -89,9 +104,9 @@ class Space(Struct):
         return jnp.where(np.broadcast_to(self.integer, real.shape), whole, real)
 
 
-def evenly_drawn(space: Space, key: RawKey, drawn: Array, lower: Array, upper: Array) -> Array:
+def evenly_drawn(space: Space, key: RawKey, made: Array, lower: Array, upper: Array) -> Array:
     """Integers made from uniform floats, drawn anew where those cannot reach them all."""
     if space.revision == 1:
-        return drawn
+        return made
     wide = upper - lower > _WIDE_RANGE
-    return jnp.where(wide, random.whole_numbers(key, lower, upper), drawn)
+    return jnp.where(wide, random.whole_numbers(key, lower, upper), made)

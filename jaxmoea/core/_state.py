@@ -7,6 +7,7 @@ from typing import Generic, Self, TypeVar
 from jax import Array
 from jaxtyping import Float, Int, PyTree
 
+from jaxmoea.core._model import Model
 from jaxmoea.core._population import Population
 from jaxmoea.core._remeasuring import Remeasuring
 from jaxmoea.core._scale import Scale
@@ -43,6 +44,8 @@ class Phase(State):
     code: Code | None = static()
     # Only for a stochastic model.
     remeasuring: Remeasuring | None
+    # The model whose repair function `ask` applies. Compiled runs have theirs at hand.
+    repairing: Model | None
 
     def limited(self, limit: Count) -> Self:
         """The same run, to end at that count of evaluations."""

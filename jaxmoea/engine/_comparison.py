@@ -1,5 +1,6 @@
 """The runs of several algorithms on several problems."""
 
+import copy
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -8,10 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Real
 
+from jaxmoea.core._legend import Legend
 from jaxmoea.engine._result import Result, result_of
 from jaxmoea.execution._answer import Record
 from jaxmoea.execution._cells import Key
 from jaxmoea.execution._scoring import Scoring, pooled_front, score_history, score_runs
+from jaxmoea.files._html import counted, html_line, html_table
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._messages import suggestion
 
@@ -27,14 +30,19 @@ _SCORES = (
 # Yields a cell's runs in blocks of stacked arrays, so that no caller needs them all at once. It
 # takes the names of the arrays that are needed, or None for all.
 Blocks = Callable[[Collection[str] | None], Iterator[Record]]
+IMPORT_MARK = " (imported)"
 _COUNTS = ("seed", "evaluations", "failures")
 
 
 @dataclasses.dataclass(frozen=True)
 class ProblemFacts:
-    maximize: tuple[bool, ...]
+    legend: Legend
     true_front: np.ndarray | None
     reference: float | None
+
+    @property
+    def maximize(self) -> tuple[bool, ...]:
+        return self.legend.maximize
 
 
 class Results(Mapping[Key, Result]):
@@ -49,6 +57,7 @@ class Results(Mapping[Key, Result]):
         missing: For each unfinished cell, how many runs it lacks.
         unfinished: The runs of a sweep that Ctrl-C or an error cut short, as a `Result` per cell.
             They are in no score. A study keeps such runs as checkpoints instead.
+        imported: The cells that `import_runs` brought in from other tools. They have no `X`.
     """
 
     def __init__(
@@ -62,6 +71,7 @@ class Results(Mapping[Key, Result]):
     ) -> None:
         self._blocks, self._facts, self._device = blocks, facts, device
         self.settings, self.errors, self.missing = settings, errors, missing
+        self.imported = {key for key in blocks if "imported" in settings.get(key, {})}
         self.unfinished: dict[Key, Result] = {}
         self._scored: dict[Key, dict[str, np.ndarray]] = {}
         self._scorings: dict[str, Scoring | None] = {}
@@ -69,7 +79,13 @@ class Results(Mapping[Key, Result]):
     def __getitem__(self, key: Key) -> Result:
         blocks = list(self._read(key))
         arrays = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-        return result_of(arrays, self._device)
+        return self._result(key, arrays)
+
+    def _result(self, key: Key, arrays: Record) -> Result:
+        legend = self._facts[key[0]].legend
+        if key in self.imported:
+            legend = Legend(0, legend.maximize, legend.objective_names)
+        return result_of(arrays, self._device, legend)
 
     def __contains__(self, key: object) -> bool:
         return key in self._blocks
@@ -82,6 +98,15 @@ class Results(Mapping[Key, Result]):
 
     def __repr__(self) -> str:
         return f"Results(problems={self.problems}, algorithms={self.algorithms})"
+
+    def _repr_html_(self) -> str:
+        runs = lambda key: sum(len(block["seed"]) for block in self._read(key, ("seed",)))
+        rows = [[key[0], marked(self, key), f"{runs(key):,}"] for key in self]
+        parts = counted(len(self.algorithms), "algorithm"), counted(len(self.problems), "problem")
+        troubles = {"failed": len(self.errors), "unfinished": len(self.missing)}
+        notes = [f" {counted(c, 'cell')} {what}." for what, c in troubles.items() if c]
+        line = html_line(f"{' on '.join(parts)}.{''.join(notes)}")
+        return line + html_table(["Problem", "Algorithm", "Runs"], rows)
 
     @property
     def problems(self) -> list[str]:
@@ -100,7 +125,9 @@ class Results(Mapping[Key, Result]):
     def blocks(self, problem: str, algorithm: str) -> Iterator[Result]:
         """A cell's runs a few at a time, for when they would not all fit in memory."""
         blocks = self._read((problem, algorithm))
-        return (result_of(jax.tree.map(np.copy, block), self._device) for block in blocks)
+        return (
+            self._result((problem, algorithm), jax.tree.map(np.copy, block)) for block in blocks
+        )
 
     def _read(self, key: Key, names: Collection[str] | None = None) -> Iterator[Record]:
         if key not in self._blocks:
@@ -150,6 +177,10 @@ class Results(Mapping[Key, Result]):
             parts = []
             for block in self._read(key, (*_COUNTS, "F", "mask", "violation")):
                 counts = {name: block[name].astype(np.int64) for name in _COUNTS}
+                if key in self.imported:
+                    # Another tool's files say nothing of these, unless its user did.
+                    unknown = ["failures"] + ["evaluations"] * (not counts["evaluations"].any())
+                    counts = {name: counts[name] for name in counts if name not in unknown}
                 scoring = self._scoring(problem)
                 scores = {} if scoring is None else score_runs(scoring, block["F"], block["mask"])
                 parts.append({**counts, **scores, "violation": block["violation"].min(axis=1)})
@@ -167,9 +198,35 @@ class Results(Mapping[Key, Result]):
             for key in self
         ]
         table = pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()
+        if self.imported:
+            keys = zip(table["problem"], table["algorithm"], strict=True)
+            table["imported"] = [key in self.imported for key in keys]
         return table.reindex(columns=column_names(self))
+
+
+def marked(results: Results, key: Key) -> str:
+    """An algorithm's label as tables and figures show it."""
+    return key[1] + IMPORT_MARK * (key in results.imported)
+
+
+def with_imports_marked(results: Results) -> Results:
+    """The same runs under the labels that a report shows."""
+    relabelled = copy.copy(results)
+    new = lambda key: (key[0], marked(results, key))
+    for name in ("_blocks", "_scored", "settings"):
+        vars(relabelled)[name] = {new(key): each for key, each in vars(results)[name].items()}
+    relabelled.imported = set(map(new, results.imported))
+    return relabelled
+
+
+def legend_of_problem(results: Results, problem: str) -> Legend:
+    return results._facts[problem].legend  # noqa: SLF001
 
 
 def column_names(results: Results) -> list[str]:
     present = {name for key in results for name in results.scores(*key)}
-    return [*_LABELS, *(name for name in _SCORES if name in present)]
+    return [
+        *_LABELS,
+        *(name for name in _SCORES if name in present),
+        *["imported"] * bool(results.imported),
+    ]

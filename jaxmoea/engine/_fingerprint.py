@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxmoea.core._packing import numbers_in
-from jaxmoea.core._problem import Problem, model_of
+from jaxmoea.core._problem import Problem, legend_of, model_of
 from jaxmoea.execution._doubts import scattered_points
 from jaxmoea.files._json import JsonTable
 from jaxmoea.options._description import differences
@@ -56,6 +56,7 @@ def identity(given: Problem, reach: Reach, sources: list[bytes] | None) -> Ident
         "numbers": hashlib.sha256(numbers).hexdigest(),
         "source": spellings[0],
         "probe": _probe(problem) if probed else [],
+        **legend_of(problem).described(),
     }
     if problem.space.stochastic:
         fingerprint["remeasure"] = problem.space.remeasure

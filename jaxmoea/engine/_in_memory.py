@@ -26,11 +26,11 @@ def run_in_memory(
     cells: Sequence[Cell], seeds: Sequence[int], stopping: Stopping, tile: object, progress: bool
 ) -> tuple[dict[Key, Record], Tally, Machine]:
     """Each cell's runs, finished or cut short. `stopping.seconds` is for the whole call."""
-    workers = LocalWorkers(cells)
+    workers = LocalWorkers(cells, len(seeds))
     machine, size = workers.machine, None if tile is None else whole_number("tile", tile)
     check_results_fit(cells, len(seeds))
     schedule = Schedule(cells, seeds, machine, size)
-    turns = math.ceil(schedule.tile_count / (1 if cells[0].in_python else workers.capacity()))
+    turns = math.ceil(schedule.tile_count / (workers.threads_for(cells[0]) or 1))
     stopping = dataclasses.replace(stopping, seconds=stopping.seconds / turns)
     records: dict[Key, dict[int, Record]] = {cell.key: {} for cell in cells}
 

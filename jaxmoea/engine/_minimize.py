@@ -2,27 +2,36 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
-
-from jaxtyping import Real
+import os
+from collections.abc import Callable, Sequence
 
 from jaxmoea.algorithms._registry import default_name, get, is_default
 from jaxmoea.core._algorithm import AnyAlgorithm, check_pair, checked_algorithm
 from jaxmoea.core._algorithm_checks import checked_budget, label_of
-from jaxmoea.core._problem import Problem
-from jaxmoea.core._problem_checks import checked_start
+from jaxmoea.core._problem import Problem, legend_of
+from jaxmoea.engine._accounts import Wishes, keeping_books
 from jaxmoea.engine._in_memory import run_in_memory
+from jaxmoea.engine._one_run import RunSoFar
 from jaxmoea.engine._result import Result, result_of
+from jaxmoea.engine._start import starting_points
 from jaxmoea.engine._warnings import holding, warn_of_doubts, warn_of_troubles
 from jaxmoea.execution._cells import Cell, checked_seeds
 from jaxmoea.execution._history import History, as_history
 from jaxmoea.execution._stopping import Stopping
-from jaxmoea.kernels._shapes import ArrayLike
 from jaxmoea.options._checks import real_number, whole_number
 from jaxmoea.problems import get as get_problem
 from jaxmoea.problems._stack import Stack
 
 _NO_LIMIT = 2**31 - 1
+
+
+def _budget(pop_size: int, evaluations: int | None, generations: int | None, prepaid: int) -> int:
+    """With the starting points that cost nothing, which a run counts like any others."""
+    if evaluations is None:
+        return min(checked_budget(pop_size, None, generations) + prepaid, _NO_LIMIT)
+    if prepaid:
+        evaluations = min(whole_number("evaluations", evaluations) + prepaid, _NO_LIMIT)
+    return checked_budget(pop_size, evaluations, generations)
 
 
 def minimize(
@@ -32,13 +41,17 @@ def minimize(
     evaluations: int | None = None,
     generations: int | None = None,
     seeds: int | Sequence[int] = 1,
-    start: Real[ArrayLike, "*given n_var"] | None = None,
+    start: object = None,
     history: History | int | None = None,
     seconds: float | None = None,
     stall: int | None = None,
     stall_tolerance: float = 1e-4,
     tile: int | None = None,
     progress: bool = False,
+    unique: bool = False,
+    journal: str | os.PathLike[str] | None = None,
+    record: bool | None = None,
+    callback: Callable[[RunSoFar], object] | None = None,
 ) -> Result:
     """Run an algorithm on a problem once per seed, on every core or accelerator.
 
@@ -52,7 +65,9 @@ def minimize(
         evaluations: The budget of each run. It is met exactly.
         generations: The budget in generations instead, the initial population included.
         seeds: How many seeds, counting from 0, or a list of them.
-        start: Up to `pop_size` points for the initial population; the rest are random.
+        start: Up to `pop_size` points for the initial population, as rows of `X`, designs or a
+            table; the rest are random. Points that come with their values cost nothing, and may be
+            any number: `(X, F)`, `(X, F, G)`, a table with the objectives, or a `Result`.
         history: What to record along the way.
         seconds: Wall time for the whole call, compilation aside, shared equally among the runs.
         stall: End a run when its front has not advanced for this many generations.
@@ -60,6 +75,12 @@ def minimize(
         tile: Runs per compiled call, under `vmap`. By default 1 on a CPU, and on an accelerator
             as many as fit.
         progress: Whether to show a progress bar.
+        unique: Whether to evaluate no point twice. A run ends early if the space runs out.
+        journal: A file that gets every evaluation as it returns. The same call goes on from it.
+        record: Whether to keep every evaluation for `Result.evaluated`. By default that is done,
+            up to 1 GB, for Python models and with `unique`, `journal` or evaluated `start` points.
+        callback: Called with a `RunSoFar` after each generation, or each step where evaluations
+            can be recorded. A true result ends that run.
     """
     problem = get_problem(problem) if isinstance(problem, str) else problem
     if isinstance(problem, Stack):
@@ -73,18 +94,20 @@ def minimize(
         None if stall is None else whole_number("stall", stall),
         real_number("stall_tolerance", stall_tolerance, 0),
     )
-    planned = checked_budget(algorithm.pop_size, evaluations, generations)
+    points, known = starting_points(problem, start, algorithm.pop_size)
+    planned = _budget(algorithm.pop_size, evaluations, generations, known.used if known else 0)
     open_ended = evaluations is None and generations is None and (seconds or stall)
-    points = checked_start(problem.space, start, algorithm.pop_size)
     key = (problem.name, label_of(algorithm))
     limit = _NO_LIMIT if open_ended else planned
     cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
-    arrays, tally, machine = run_in_memory([cell], checked_seeds(seeds), stopping, tile, progress)
+    seeds, wishes = checked_seeds(seeds), Wishes(unique, journal, record, callback, known)
+    with keeping_books(cell, wishes, len(seeds)) as cell:
+        arrays, tally, machine = run_in_memory([cell], seeds, stopping, tile, progress)
     error = tally.errors.get(key)
     if not arrays:
         raise tally.errors[key]
     result = dataclasses.replace(
-        result_of(arrays[key], str(machine)),
+        result_of(arrays[key], str(machine), legend_of(problem).on_host()),
         interrupted=tally.interrupted or error is not None,
         seconds=tally.seconds - tally.compile_seconds,
         compile_seconds=tally.compile_seconds,

@@ -2,11 +2,25 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, PyTree
 
+from jaxmoea.core._legend import Legend
+from jaxmoea.engine._frames import evaluations_frame, frame_of
 from jaxmoea.execution._answer import RUN_ARRAYS, Record, distinct_rows, section
+from jaxmoea.execution._logbook import Logbook
+from jaxmoea.files._html import MOST_ROWS, counted, html_line, html_table
+from jaxmoea.kernels._shapes import ArrayLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+def _no_flags() -> np.ndarray:
+    return np.zeros(0, bool)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +43,7 @@ class Result:
         compile_seconds: The time spent compiling, likewise.
         device: Where the runs were made.
         unfinished: `(runs,)` which runs were under way then, and hold what they had found.
+        exhausted: `(runs,)` which runs ended early, with `unique`, as the space had run out.
     """
 
     X: Float[np.ndarray, "runs pop_size n_var"]
@@ -44,9 +59,10 @@ class Result:
     seconds: float | None = None
     compile_seconds: float | None = None
     device: str = ""
-    unfinished: Bool[np.ndarray, " runs"] = dataclasses.field(
-        default_factory=lambda: np.zeros(0, bool)
-    )
+    unfinished: Bool[np.ndarray, " runs"] = dataclasses.field(default_factory=_no_flags)
+    exhausted: Bool[np.ndarray, " runs"] = dataclasses.field(default_factory=_no_flags)
+    _legend: Legend | None = None
+    _logs: Sequence[Logbook] = ()
 
     def __len__(self) -> int:
         return len(self.seeds)
@@ -55,6 +71,9 @@ class Result:
         runs, size, n_obj = self.F.shape
         cut = f" ({self.unfinished.sum()} unfinished)" * bool(self.unfinished.any())
         return f"Result(runs={runs}{cut}, pop_size={size}, n_var={self.X.shape[2]}, n_obj={n_obj})"
+
+    def _repr_html_(self) -> str:
+        return result_html(self, seeded=True)
 
     def front(
         self, run: int = 0
@@ -75,6 +94,75 @@ class Result:
         rows = rows[np.isfinite(self.violation[run, rows])]
         return self.X[run, rows], self.F[run, rows], self.violation[run, rows]
 
+    def designs(self, run: int = 0) -> list[PyTree]:
+        """The points of `front(run)`, in its order, as the function received them."""
+        return legend_in(self).designs(self.front(run)[0])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Every run's front as a pandas table: the `seed`, the variables and the objectives."""
+        fronts = [self.front(run) for run in range(len(self))]
+        seeds = np.repeat(self.seeds, [len(F) for _, F in fronts])
+        X, F = map(np.concatenate, zip(*fronts, strict=True))
+        return frame_of(legend_in(self), X, F, {"seed": seeds}, {})
+
+    def evaluated(self, run: int = 0) -> "pd.DataFrame":
+        """One run's evaluations in order, as a pandas table.
+
+        Its columns are the variables, the objectives, the constraints `g1`, `g2` and so on, their
+        `violation`, whether it `failed`, and the model's extra outputs.
+        """
+        if not len(self._logs):
+            raise ValueError(
+                "These runs kept no table of evaluations: ask minimize for one with record=True."
+            )
+        if self._logs[run].outgrown:
+            raise ValueError(
+                "The evaluations were too many to keep unasked: give minimize record=True."
+            )
+        return evaluations_frame(legend_in(self), self._logs[run], int(self.evaluations[run]))
+
+    def plot(self, reference: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the fronts, as `report.plot_fronts` does."""
+        from jaxmoea.drawing._fronts import MOST_RUNS_DRAWN, draw_fronts
+
+        fronts, names = masked_fronts(self, MOST_RUNS_DRAWN), legend_in(self).objective_names
+        return draw_fronts({"": fronts}, names, reference, ax, None)
+
+
+def masked_fronts(result: Result, most: int | None = None) -> list[np.ndarray]:
+    return [F[mask] for F, mask in zip(result.F[:most], result.mask[:most], strict=True)]
+
+
+def legend_in(result: Result) -> Legend:
+    return result._legend or Legend(result.X.shape[2], (False,) * result.F.shape[2])  # noqa: SLF001
+
+
+def all_points(result: Result) -> "pd.DataFrame":
+    """The runs' answers, and their other evaluations where those were kept."""
+    import pandas as pd
+
+    X, F = (array.reshape(result.violation.size, -1) for array in (result.X, result.F))
+    answers = frame_of(legend_in(result), X, F, {}, {"violation": result.violation.ravel()})
+    kept = [run for run, log in enumerate(result._logs) if not log.outgrown]  # noqa: SLF001
+    # The tables come first, since their values are not rounded to the working precision.
+    return pd.concat([*(result.evaluated(run)[answers.columns] for run in kept), answers])
+
+
+def result_html(result: Result, seeded: bool) -> str:
+    """A row per run, with the range of each objective on its front."""
+    legend, rows = legend_in(result), []
+    arrows = zip(legend.objective_titles, np.where(legend.maximize, "↑", "↓"), strict=True)
+    for run, F in enumerate(masked_fronts(result, MOST_ROWS)):
+        ranges = [f"{f.min():.4g} to {f.max():.4g}" if len(f) else "–" for f in F.T]
+        counts = result.evaluations[run], result.failures[run], len(np.unique(F, axis=0))
+        rows.append([result.seeds[run], *(f"{count:,}" for count in counts), *ranges])
+    titles = ["Seed" if seeded else "Run", "Evaluations", "Failures", "Front"]
+    flags = {"unfinished": result.unfinished, "out of new points": result.exhausted}
+    notes = [f", {flagged.sum()} {what}" for what, flagged in flags.items() if flagged.any()]
+    took = "" if result.seconds is None else f" in {result.seconds:.3g} s"
+    line = html_line(f"{counted(len(result), 'run')}{took}{''.join(notes)}.")
+    return line + html_table([*titles, *map(" ".join, arrows)], rows, len(result))
+
 
 def stacked(records: Sequence[Record]) -> Record:
     """Records as arrays with one row per run."""
@@ -89,12 +177,16 @@ def stacked(records: Sequence[Record]) -> Record:
     return {name: column(name) for name in records[0]}
 
 
-def result_of(arrays: Record, device: str = "") -> Result:
+def result_of(arrays: Record, device: str = "", legend: Legend | None = None) -> Result:
+    none = lambda: np.zeros(len(arrays["seed"]), bool)
     return Result(
         **{name: arrays[name] for name in RUN_ARRAYS},  # type: ignore[arg-type]
         seeds=arrays["seed"].astype(np.int64),
         diagnostics=section(arrays, "diagnostics."),
         history=section(arrays, "history.") or None,
         device=device,
-        unfinished=arrays.get("unfinished", np.zeros(len(arrays["seed"]), bool)),
+        unfinished=arrays.get("unfinished", none()),
+        exhausted=arrays.get("exhausted", none()),
+        _legend=legend,
+        _logs=tuple(arrays.get("log", ())),
     )

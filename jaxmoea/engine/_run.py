@@ -8,18 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, PyTree, Real
+from jaxtyping import PyTree, Real
 
 from jaxmoea.core._algorithm import Algorithm, AnyAlgorithm, check_pair
 from jaxmoea.core._algorithm_checks import check_continuation, checked_budget, refuse_changes
 from jaxmoea.core._algorithm_code import code_of
 from jaxmoea.core._driver import children_per_step, first_size
 from jaxmoea.core._model import Model
-from jaxmoea.core._problem import Problem, model_of
+from jaxmoea.core._problem import Problem, legend_of, model_of
 from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Asked, Fresh, Memory, Started, State
-from jaxmoea.execution._answer import Answer, answer_of, distinct_rows, snapshot
+from jaxmoea.engine._one_run import Run
+from jaxmoea.execution._answer import answer_of, snapshot
 from jaxmoea.execution._doubts import doubts_of_answer
 from jaxmoea.execution._history import History, as_history, kept
 from jaxmoea.execution._loop import Inputs, advanced, current_model, one_generation
@@ -30,30 +31,6 @@ from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import ArrayLike, Count, RawKey
 from jaxmoea.kernels._struct import Struct, static
 from jaxmoea.options._checks import whole_number
-
-
-class Run(Answer):
-    """The outcome of one run: a pytree of fixed shape.
-
-    Attributes:
-        X: `(pop_size, n_var)` the answer set.
-        F: `(pop_size, n_obj)` its objectives, in your own signs.
-        violation: `(pop_size,)` total constraint violations.
-        mask: `(pop_size,)` which rows are valid, feasible and non-dominated.
-        evaluations: How many points were evaluated.
-        failures: How many of them gave NaN or an infinite value, and no violation to go by.
-        diagnostics: The algorithm's own arrays, such as `weights` or `rates`.
-        history: Arrays with one row per record, if asked for.
-        state: What `resume` continues from.
-    """
-
-    history: dict[str, Array] | None
-    state: State | None
-
-    def front(self) -> tuple[Float[np.ndarray, "front n_var"], Float[np.ndarray, "front n_obj"]]:
-        """`X` and `F` of the masked rows as NumPy arrays, each point of the front once."""
-        return distinct_rows(self.X, self.F, self.mask)
-
 
 _answer_of = jax.jit(answer_of)
 
@@ -96,7 +73,7 @@ def _recorded(
             state = advanced(model, algorithm, state, count)
             now = answer_of(algorithm, state)
             scores = {} if scoring is None else scoring.main_scores(now.F, now.mask)
-            return state, kept(history, snapshot(now) | scores)
+            return state, kept(history, snapshot(now, history.X) | scores)
 
         state, records = lax.scan(stride, state, jnp.array(recording.strides, jnp.int32))
     return Run(**vars(answer_of(algorithm, state)), history=records, state=state)
@@ -154,7 +131,9 @@ def _completed(
         doubts = doubts_of_answer(problem, model, answer, cause=cause)
         for note in (doubts if resumed else doubts | at_the_start).values():
             warnings.warn(note, RuntimeWarning, stacklevel=3)
-    return result
+    if problem.space.has_repair and result.state is not None:
+        result = result.replace(state=result.state.replace(repairing=model_of(problem)))
+    return result.replace(objective_names=legend_of(problem).objective_names)
 
 
 def run(
@@ -211,7 +190,7 @@ def resume(
         raise ValueError("resume needs a state between generations, not in the middle of one.")
     check_continuation(algorithm, state)
     _check_same_space(state.space, problem.space)
-    current = state.replace(code=code_of(algorithm, problem.space))
+    current = state.replace(code=code_of(algorithm, problem.space), repairing=None)
     fresh = isinstance(state, Fresh)
     first = state.initial.shape[-2] if isinstance(state, Fresh) else 0
     recording = _Recording.of(problem, generations, history, first // algorithm.pop_size)
@@ -241,5 +220,7 @@ def _check_same_space(then: Space, now: Space) -> None:
         upper=(then.upper, now.upper),
         integer=(then.integer, now.integer),
         maximize=(then.maximize, now.maximize),
+        variables=(repr(then.blocks), repr(now.blocks)),
+        repair=(then.has_repair, now.has_repair),
         stochastic=(then.stochastic, now.stochastic),
     )

@@ -12,7 +12,9 @@ import numpy as np
 from jaxmoea.core import _driver as driver
 from jaxmoea.core._algorithm import AnyAlgorithm, checked_algorithm
 from jaxmoea.core._algorithm_code import code_of
+from jaxmoea.core._blocks import Block
 from jaxmoea.core._evaluations import made_up
+from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._space import REVISION, Space
 from jaxmoea.core._state import Asked, FirstAsked, Fresh, Phase, Started, State
 from jaxmoea.execution._state_arrays import filled_like, named_arrays
@@ -49,7 +51,10 @@ def save_state(path: str | os.PathLike[str], algorithm: AnyAlgorithm, state: Sta
     }
     if space.stochastic:
         header["remeasure"] = space.remeasure
-    write_arrays(Path(path), {"header": json.dumps(header), **named_arrays(state)})
+    if space.blocks or space.has_repair:
+        header |= {"blocks": space.blocks, "has_repair": space.has_repair}
+    arrays = named_arrays(state.replace(repairing=None))
+    write_arrays(Path(path), {"header": json.dumps(header), **arrays})
 
 
 def revision_of(described: JsonTable, path: Path) -> int:
@@ -65,7 +70,11 @@ def _template(algorithm: AnyAlgorithm, header: JsonTable) -> Phase:
     integer, maximize, *flags = header["space"]
     bound = jnp.zeros(header["n_var"])
     space = Space(bound, bound, tuple(integer), tuple(maximize), *flags)
-    space = space.replace(remeasure=header.get("remeasure", 0.0))
+    space = space.replace(
+        remeasure=header.get("remeasure", 0.0),
+        blocks=tuple(Block(*block) for block in header.get("blocks", ())),
+        has_repair=header.get("has_repair", False),
+    )
     key, start = jnp.zeros(2, jnp.uint32), jnp.zeros((header.get("first", 0), space.n_var))
     fresh = driver.new_state(algorithm, space, key, algorithm.pop_size, start)
     assess = functools.partial(made_up, space)
@@ -73,8 +82,13 @@ def _template(algorithm: AnyAlgorithm, header: JsonTable) -> Phase:
     return driver.ask(algorithm, state) if header["asked"] else state
 
 
-def load_state(path: str | os.PathLike[str], algorithm: AnyAlgorithm) -> State:
-    """Read a state that `save_state` wrote for the same algorithm and settings."""
+def load_state(
+    path: str | os.PathLike[str], algorithm: AnyAlgorithm, problem: Problem | None = None
+) -> State:
+    """Read a state that `save_state` wrote for the same algorithm and settings.
+
+    The `problem` is needed only if it has a repair function, which no file holds.
+    """
     path = Path(path)
     arrays = read_arrays(path, _REMEDY)
     if "header" not in arrays:
@@ -91,4 +105,5 @@ def load_state(path: str | os.PathLike[str], algorithm: AnyAlgorithm) -> State:
         raise StoreError(f"{path} was saved in {header['precision']}: set jax_enable_x64 to match.")
     template = jax.eval_shape(lambda: _template(algorithm, header))
     state = jax.tree.map(jnp.asarray, filled_like(template, arrays, path))
-    return state.replace(code=code_of(algorithm, state.space))
+    repairing = model_of(problem) if problem and state.space.has_repair else None
+    return state.replace(code=code_of(algorithm, state.space), repairing=repairing)

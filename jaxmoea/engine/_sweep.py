@@ -3,6 +3,8 @@
 import functools
 from collections.abc import Collection, Iterator, Sequence
 
+from jaxmoea.core._problem import legend_of
+from jaxmoea.engine._accounts import recording_python_models
 from jaxmoea.engine._comparison import ProblemFacts, Results
 from jaxmoea.engine._in_memory import run_in_memory
 from jaxmoea.engine._plan import plan
@@ -52,15 +54,17 @@ def sweep(
         reference=reference,
     )
     seeds = checked_seeds(seeds)
+    cells = recording_python_models(cells, len(seeds))
     found, tally, machine = run_in_memory(cells, seeds, Stopping(), tile, progress)
     arrays, cut_short = _runs(found, unfinished=False), _runs(found, unfinished=True)
     errors = {key: one_line(error) for key, error in tally.errors.items()}
     lacking = {c.key: len(seeds) - len(arrays.get(c.key, {}).get("seed", ())) for c in cells}
     one_each = {cell.key[0]: cell for cell in cells}
+    legends = {name: legend_of(cell.problem).on_host() for name, cell in one_each.items()}
     results = Results(
         {key: functools.partial(_as_one_block, block) for key, block in arrays.items()},
         {
-            name: ProblemFacts(c.problem.maximize, c.true_front, c.reference)
+            name: ProblemFacts(legends[name], c.true_front, c.reference)
             for name, c in one_each.items()
         },
         {cell.key: cell.settings for cell in cells},
@@ -68,7 +72,9 @@ def sweep(
         {key: count for key, count in lacking.items() if count},
         str(machine),
     )
-    results.unfinished = {key: result_of(block, str(machine)) for key, block in cut_short.items()}
+    results.unfinished = {
+        key: result_of(block, str(machine), legends[key[0]]) for key, block in cut_short.items()
+    }
     if not (arrays or tally.interrupted):
         error = next(iter(tally.errors.values()))
         raise holding(error, results) if found else error

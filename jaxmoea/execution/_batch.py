@@ -4,6 +4,7 @@ import dataclasses
 import time
 from collections.abc import Iterator
 
+import numpy as np
 from jaxtyping import PyTree
 
 from jaxmoea.core._python_calls import Ledger
@@ -11,8 +12,10 @@ from jaxmoea.core._state import Started
 from jaxmoea.execution._answer import Answer, Record
 from jaxmoea.execution._cells import Cell, Key, Runs
 from jaxmoea.execution._doubts import Doubts
+from jaxmoea.execution._logbook import Logbook
 from jaxmoea.execution._state_arrays import named_arrays
 from jaxmoea.execution._stopping import Stopping
+from jaxmoea.execution._uniqueness import Visited
 from jaxmoea.kernels._settings import JaxSettings
 
 
@@ -29,6 +32,12 @@ class Progress:
     snapshots: list[Record] = dataclasses.field(default_factory=list)
     # What a Python model has returned for the points that follow `state`.
     ledger: Ledger | None = None
+    points: np.ndarray | None = None
+    # For a run whose every evaluation the host sees.
+    evaluations: int = 0
+    log: Logbook | None = None
+    visited: Visited | None = None
+    exhausted: bool = False
     tile_seconds: float = 0.0
     # For stalling: the tile's fronts at the last check, and its runs that have already stopped.
     checked: Answer | None = None
@@ -87,7 +96,8 @@ class Batch:
 
     @property
     def runs_done(self) -> float:
-        shares = (self.progress.generation / cell.generations for cell, _ in self.under_way)
+        generation, evaluations = self.progress.generation, self.progress.evaluations
+        shares = (max(generation / c.generations, evaluations / c.limit) for c, _ in self.under_way)
         return self.dropped + len(self.progress.finished) + sum(shares)
 
     def finished_runs(self) -> Iterator[tuple[Cell, Record]]:

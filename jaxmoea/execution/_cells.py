@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from concurrent.futures import Executor
 from typing import cast
 
 import jax
@@ -12,9 +13,11 @@ from jaxtyping import Float, PyTree
 
 from jaxmoea.core._algorithm import AnyAlgorithm
 from jaxmoea.core._algorithm_code import code_of
-from jaxmoea.core._jax_model import ExternalModel
 from jaxmoea.core._model import Traces
 from jaxmoea.core._problem import Problem, model_of
+from jaxmoea.core._python_model import ExternalModel, PythonModel
+from jaxmoea.execution._bookkeeping import Bookkeeping
+from jaxmoea.execution._evaluators import Evaluator, evaluator_of
 from jaxmoea.execution._history import History
 from jaxmoea.execution._loop import Inputs, current_model
 from jaxmoea.execution._scoring import Scoring, true_scoring
@@ -48,6 +51,7 @@ class Cell:
     history: History | None = None
     start: Float[AnyArray, "given n_var"] | None = None
     reference: float | None = None
+    bookkeeping: Bookkeeping = Bookkeeping()
     # Shared by the cells of one call, so that a grid traces its model once.
     traces: Traces = dataclasses.field(default_factory=dict)
 
@@ -57,7 +61,19 @@ class Cell:
 
     @property
     def in_python(self) -> bool:
-        return model_of(self.problem).in_python
+        """Whether the host calls the model, between the compiled halves of each step."""
+        return model_of(self.problem).in_python or self.bookkeeping.sees_evaluations
+
+    @property
+    def pool_workers(self) -> int:
+        """The size of an executor that several runs can share; 0 without one."""
+        model = model_of(self.problem)
+        pooled = isinstance(model, PythonModel) and isinstance(model.caller.executor, Executor)
+        return cast(PythonModel, model).caller.workers if pooled else 0
+
+    @functools.cached_property
+    def evaluator(self) -> Evaluator:
+        return evaluator_of(self.problem)
 
     @functools.cached_property
     def inputs(self) -> Inputs:
@@ -107,8 +123,15 @@ class Cell:
     @property
     def settings(self) -> JsonTable:
         """All that decides this cell's results besides its problem and seeds, as plain data."""
-        described = {"algorithm": describe(self.algorithm), "history": describe(self.history)}
-        return {"evaluations": self.limit, **described}
+        history = describe(self.history)
+        if isinstance(history, dict) and not history["X"]:
+            # Checkpoints are named after the settings, which once had no such option.
+            del history["X"]
+        return {
+            "evaluations": self.limit,
+            "algorithm": describe(self.algorithm),
+            "history": history,
+        }
 
 
 # Each run is a cell and a seed.

@@ -41,7 +41,16 @@ def scattered_points(problem: Problem, count: int) -> np.ndarray:
     steps = np.arange(1, count * problem.n_var + 1).reshape(count, -1)
     lower, upper = np.asarray(problem.lower), np.asarray(problem.upper)
     X = lower + (steps * (np.sqrt(5) - 1) / 2 % 1) * (upper - lower)
+    for block in problem.space.blocks:
+        X[:, block.columns] = _as_block(X[:, block.columns], block.kind)
     return np.where(problem.space.integer or False, np.round(X), X)
+
+
+def _as_block(weights: np.ndarray, kind: str) -> np.ndarray:
+    if kind == "shares":
+        return weights / weights.sum(axis=1, keepdims=True)
+    places = weights.argsort(axis=1).argsort(axis=1)
+    return places if kind == "permutation" else places == 0
 
 
 def _sizes(*tables: AnyArray) -> np.ndarray:

@@ -104,7 +104,7 @@ class _Loop:
             return
         self._advance(batch.runs_done - self._counted.get(batch, 0))
         self._counted[batch] = batch.runs_done
-        if batch.complete:
+        if batch.complete or self._is_doomed(batch):
             self.retire(batch)
         else:
             self._keep(batch, False)

@@ -18,14 +18,17 @@ class History(Options):
     Args:
         every: The stride, in generations.
         fronts: Whether a record also holds `F` and `mask`.
+        X: Whether it also holds the points.
     """
 
     every: int = size(1)
     fronts: bool = flag(True)
+    X: bool = flag(False)
 
 
 def kept(history: History, record: Mapping[str, T]) -> dict[str, T]:
-    return {name: record[name] for name in record if history.fronts or name not in ("F", "mask")}
+    unwanted = ("F", "mask") * (not history.fronts) + ("X",) * (not history.X)
+    return {name: record[name] for name in record if name not in unwanted}
 
 
 def as_history(history: object) -> History | None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, UInt32
 
@@ -50,6 +51,7 @@ def one_generation(
     model: Model, algorithm: Algorithm[Memory], state: Fresh | Started[Memory]
 ) -> Started[Memory]:
     def assess(X: Array, active: Array, keys: Keys) -> Population:
+        X = jnp.asarray(model.repaired(state.space, X))
         return admitted(state.space, X, *model.assess(X, active, keys)).keep(active)
 
     if algorithm.uses_gradients and isinstance(state, Started):

@@ -99,7 +99,8 @@ def result_bytes(cell: Cell) -> int:
     n_obj = cell.problem.n_obj
     records = -(-cell.generations // cell.history.every) if cell.history else 0
     records = min(records, cell.planned // size) if cell.limit > cell.planned else records
-    return float_type().itemsize * size * (n_var + (2 * n_obj + 2) * (1 + records)) + 2048
+    points = 1 + records * bool(cell.history and cell.history.X)
+    return float_type().itemsize * size * (n_var * points + (2 * n_obj + 2) * (1 + records)) + 2048
 
 
 def run_bytes(cell: Cell) -> int:

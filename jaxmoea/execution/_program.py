@@ -22,7 +22,10 @@ class Program(Protocol):
     def advance(
         self, inputs: Inputs, runs: Runs, progress: Progress, generations: int
     ) -> Started[PyTree]:
-        """The state that many generations on; a new tile is asked for only its first."""
+        """The state that many generations on; a new tile is asked for only its first.
+
+        Where the host calls the model, it is one step on instead.
+        """
 
     def latest(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree] | None:
         """The state with all that has been evaluated, even of a generation cut short."""

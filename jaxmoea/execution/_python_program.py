@@ -1,6 +1,4 @@
-"""The program of a Python model, which is called directly between `ask` and `tell`."""
-
-from typing import cast
+"""The program of a model that the host calls between `ask` and `tell`, as any Python model."""
 
 import jax
 import numpy as np
@@ -11,13 +9,13 @@ from jaxmoea.core import _driver as driver
 from jaxmoea.core._algorithm_checks import check_same_shapes, label_of
 from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Ledger
-from jaxmoea.core._python_model import PythonModel
 from jaxmoea.core._state import Asked, FirstAsked, Memory, Started
 from jaxmoea.execution._answer import Answer, answer_of
 from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell, Runs
 from jaxmoea.execution._compiling import Compiler
 from jaxmoea.execution._doubts import Doubts, doubts_of_answer
+from jaxmoea.execution._host_step import HostStep
 from jaxmoea.execution._loop import Inputs
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type
@@ -59,38 +57,38 @@ class PythonProgram:
         return self._ask(inputs.algorithm, state)
 
     def _told(
-        self, inputs: Inputs, asked: FirstAsked | Asked[Memory], ledger: Ledger
+        self, inputs: Inputs, asked: FirstAsked | Asked[Memory], X: np.ndarray, ledger: Ledger
     ) -> Started[Memory]:
         tell = self._first_tell if isinstance(asked, FirstAsked) else self._tell
-        return tell(inputs.algorithm, asked, *ledger.rounded(float_type()), ledger.done)
+        values = ledger.rounded(float_type())
+        return tell(inputs.algorithm, asked.replace(points=X), *values, ledger.done)
 
     def advance(
         self, inputs: Inputs, runs: Runs, progress: Progress, generations: int
     ) -> Started[PyTree]:
-        """The progress keeps every evaluation on the way."""
-        cell, state = runs[0][0], progress.state
-        caller = cast(PythonModel, model_of(cell.problem)).caller
-        wanted = min((progress.generation + generations) * cell.algorithm.pop_size, cell.limit)
-        done = 0 if state is None else int(state.evaluations)
-        while state is None or done < wanted:
-            asked = self._asked(inputs, runs, state)
-            X = np.asarray(asked.points)
-            ledger = progress.ledger = progress.ledger or Ledger.blank(len(X), caller.n_obj)
-            caller.fill(ledger, X, np.arange(len(X)) < cell.limit - done)
-            if not done:
-                progress.doubt(cell.key, coarse_sample(ledger.F))
-            state = self._told(inputs, asked, ledger)
-            progress.move(state=state, ledger=None)
-            done += len(X)
+        """One step, of which the progress keeps every evaluation on the way."""
+        (cell, seed), before = runs[0], progress.state
+        step = HostStep(cell, seed, asked := self._asked(inputs, runs, before), progress)
+        step.settle()
+        step.evaluate()
+        if before is None and model_of(cell.problem).in_python:
+            progress.doubt(cell.key, coarse_sample(step.ledger.F[step.ledger.done]))
+        state = self._told(inputs, asked, step.X, step.ledger)
+        evaluations = step.before + int(step.ledger.done.sum())
+        progress.move(state=state, ledger=None, points=None, evaluations=evaluations)
         return state
 
     def latest(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree] | None:
-        if progress.ledger is None or not progress.ledger.done.any():
+        if progress.ledger is None or progress.points is None or not progress.ledger.done.any():
             return progress.state
-        return self._told(inputs, self._asked(inputs, runs, progress.state), progress.ledger)
+        asked = self._asked(inputs, runs, progress.state)
+        return self._told(inputs, asked, progress.points, progress.ledger)
 
     def answers(self, inputs: Inputs, state: Started[PyTree]) -> Answer:
         return jax.tree.map(lambda a: np.array(a)[None], self._answer(inputs.algorithm, state))
 
     def doubts(self, cell: Cell, answer: Answer) -> Doubts:
-        return doubts_of_answer(cell.problem, model_of(cell.problem), answer)
+        books = cell.bookkeeping
+        recalled = bool(books.known or books.journal)
+        cause = "Are the values in start or the journal from another model?" * recalled
+        return doubts_of_answer(cell.problem, cell.evaluator.model, answer, cause=cause)

@@ -23,7 +23,7 @@ _SECONDS_PER_CALL = 0.25
 
 
 def _history_of(cell: Cell, snapshots: list[Record], index: int) -> Record:
-    if cell.history is None:
+    if cell.history is None or not snapshots:
         return {}
     history = {name: np.stack([each[name][index] for each in snapshots]) for name in snapshots[0]}
     if cell.scoring is not None:
@@ -53,6 +53,7 @@ class _Stepper:
         seconds = min(_SECONDS_PER_CALL, self.stopping.seconds - self.progress.tile_seconds)
         affordable = max(int(seconds / pace), 1) if pace and done else 1
         periods = [period for period in (self.stride, self.stopping.stall) if period]
+        periods += [1] * bool(self.cell.bookkeeping.callback)
         left = self.cell.generations - done
         return min(left, affordable, *(period - done % period for period in periods))
 
@@ -62,6 +63,10 @@ class _Stepper:
         state = self.program.advance(self.inputs, self.runs, progress, count)
         seconds = time.perf_counter() - began
         progress.tile_seconds += seconds
+        if self.cell.in_python:
+            spent = progress.evaluations >= self.cell.limit
+            whole = progress.evaluations // self.cell.algorithm.pop_size
+            return state, self.cell.generations if spent else whole
         if progress.generation and count:
             self.cell.paces[len(self.runs)] = seconds / count
         return state, progress.generation + count
@@ -70,16 +75,21 @@ class _Stepper:
         """Advance to the next pause, and say whether the tile is finished."""
         progress, stopping, (state, generation) = self.progress, self.stopping, self._moved_on()
         ended = generation >= self.cell.generations or progress.tile_seconds >= stopping.seconds
-        due = lambda period: bool(period) and generation % period == 0
-        if not (ended or due(self.stride) or due(stopping.stall)):
+        ended, callback = ended or progress.exhausted, self.cell.bookkeeping.callback
+        due = lambda period: (
+            bool(period) and generation > progress.generation and not generation % period
+        )
+        if not (ended or callback or due(self.stride) or due(stopping.stall)):
             progress.move(state=state, generation=generation)
             return False
-        answers = self.program.answers(self.inputs, state)
+        answers = self._answers(state)
         snapshots, stopped = self._with_latest(answers), dict(progress.stopped)
         final: Answer | None = None
         for index, (cell, _) in enumerate(self.runs):
-            stalled = due(stopping.stall) and self._stalled(answers, index)
-            if index not in stopped and (ended or stalled):
+            if index in stopped:
+                continue
+            called_off = callback and callback(self._record(answers, index, []))
+            if ended or called_off or (due(stopping.stall) and self._stalled(answers, index)):
                 final = final or self._concluded(state, answers)
                 stopped[index] = self._record(final, index, snapshots)
                 self._verify(cell, final, index)
@@ -100,19 +110,30 @@ class _Stepper:
         if state.remeasuring is None:
             return answers
         state = state.concluding()
-        left = -(-int((state.limit - state.evaluations).max()) // self.cell.algorithm.pop_size)
-        aside = dataclasses.replace(self.progress, state=state)
-        state = self.program.advance(self.inputs, self.runs, aside, left)
-        return self.program.answers(self.inputs, state)
+        while (left := int((state.limit - state.evaluations).max())) > 0:
+            aside = dataclasses.replace(self.progress, state=state)
+            generations = -(-left // self.cell.algorithm.pop_size)
+            state = self.program.advance(self.inputs, self.runs, aside, generations)
+        return self._answers(state)
+
+    def _answers(self, state: Started[PyTree]) -> Answer:
+        answers = self.program.answers(self.inputs, state)
+        return answers.replace(evaluations=answers.evaluations - self.cell.bookkeeping.prepaid)
 
     def _record(self, answers: Answer, index: int, snapshots: list[Record]) -> Record:
         cell, seed = self.runs[index]
         record = {name: getattr(answers, name)[index] for name in RUN_ARRAYS}
         record |= {f"diagnostics.{name}": a[index] for name, a in answers.diagnostics.items()}
+        if cell.bookkeeping.unique:
+            record["exhausted"] = np.array(self.progress.exhausted)
+        if cell.bookkeeping.room:
+            record["log"] = np.array(self.progress.log, object)
         return {"seed": np.array(seed, np.uint32), **record, **_history_of(cell, snapshots, index)}
 
     def _with_latest(self, answers: Answer) -> list[Record]:
-        return [*self.progress.snapshots, cast(Record, snapshot(answers))] if self.stride else []
+        if self.cell.history is None:
+            return []
+        return [*self.progress.snapshots, cast(Record, snapshot(answers, self.cell.history.X))]
 
     def _stalled(self, answers: Answer, index: int) -> bool:
         before, maximize = self.progress.checked, self.cell.problem.maximize
@@ -132,7 +153,7 @@ class _Stepper:
         )
         if state is None:
             return
-        answers = self.program.answers(self.inputs, state)
+        answers = self._answers(state)
         snapshots = self._with_latest(answers)
         for i, (cell, _) in enumerate(self.runs):
             yield cell, stopped.get(i) or self._record(answers, i, snapshots), i not in stopped

@@ -1,12 +1,14 @@
 """Whoever takes batches further: this machine's threads, or anything with the same methods."""
 
 import queue
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
 from jax import Device
 
+from jaxmoea.core._pool import interruption
 from jaxmoea.execution._batch import Batch, Progress
 from jaxmoea.execution._cells import Cell
 from jaxmoea.execution._machine import Machine, local_slots, run_bytes
@@ -16,6 +18,7 @@ _SLICE_SECONDS = 0.5
 # Short runs leave a core idle between compiled calls, unless other threads are waiting for it.
 _THREADS_PER_CORE = 3
 _LIGHT_RUN_BYTES = 2**24
+_MOST_RUNS_ON_A_POOL = 64
 
 
 def _settled(call: Callable[[], Progress]) -> "Future[Progress]":
@@ -44,7 +47,7 @@ class Workers(Protocol):
 class LocalWorkers:
     """Threads for every core or accelerator; compiled programs release the interpreter's lock."""
 
-    def __init__(self, cells: Sequence[Cell]) -> None:
+    def __init__(self, cells: Sequence[Cell], seeds: int) -> None:
         slots = local_slots()
         self.machine, self.first_device = Machine.of(slots), slots[0]
         self._free: queue.SimpleQueue[Device] = queue.SimpleQueue()
@@ -54,9 +57,25 @@ class LocalWorkers:
             self._free.put(device)
         self._count = len(slots)
         self._threads = ThreadPoolExecutor(len(slots), "jaxmoea")
+        # With as many runs as workers, even runs of one point at a time keep a pool full.
+        sharing = [cell.pool_workers for cell in cells if cell.pool_workers]
+        most = min(max([2, *sharing]), _MOST_RUNS_ON_A_POOL)
+        self._on_pools = most if len(sharing) * seeds > 1 else 0
+        self._waiters = ThreadPoolExecutor(most, "jaxmoea-pool")
+        self._interruption = threading.Event()
 
     def capacity(self) -> int:
-        return self._count
+        return max(self._count, self._on_pools)
+
+    def threads_for(self, cell: Cell) -> int:
+        if cell.pool_workers and self._on_pools:
+            return self._on_pools
+        # A Python model or a callback may not be safe on another thread, so it stays on this one.
+        return 0 if cell.in_python or cell.bookkeeping.callback else self._count
+
+    def _wait_on_a_pool(self, batch: Batch) -> Progress:
+        interruption.set(self._interruption)
+        return work(batch, _SLICE_SECONDS, self.first_device)
 
     def _work(self, batch: Batch) -> Progress:
         device = self._free.get()
@@ -66,10 +85,14 @@ class LocalWorkers:
             self._free.put(device)
 
     def submit(self, batch: Batch) -> "Future[Progress]":
-        if not batch.runs[0][0].in_python:
-            return self._threads.submit(self._work, batch)
-        # A Python model may not be safe to call from several threads, so it stays on this one.
-        return _settled(lambda: work(batch, _SLICE_SECONDS, self.first_device))
+        cell = batch.runs[0][0]
+        if not self.threads_for(cell):
+            return _settled(lambda: work(batch, _SLICE_SECONDS, self.first_device))
+        if cell.pool_workers:
+            return self._waiters.submit(self._wait_on_a_pool, batch)
+        return self._threads.submit(self._work, batch)
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        self._interruption.set()
+        for threads in (self._threads, self._waiters):
+            threads.shutdown(cancel_futures=True)

@@ -7,6 +7,7 @@ import tokenize
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -15,9 +16,9 @@ from jaxmoea.files._binary import BinaryFileError
 from jaxmoea.files._compression import decompressed
 from jaxmoea.files._messages import suggestion
 from jaxmoea.files._numbers import decimal_mark, to_float
-from jaxmoea.files._sets import set_numbers
+from jaxmoea.files._sets import refuse_several_cells, run_columns, set_numbers
 from jaxmoea.files._table import Table, find_table
-from jaxmoea.files._text import decode
+from jaxmoea.files._text import decode, spreadsheet_text
 
 _INDEX_NAMES = {
     "",
@@ -33,6 +34,13 @@ _INDEX_NAMES = {
     "solution",
     "unnamed: 0",
 }
+
+
+class _Runs(NamedTuple):
+    """What is known of a file that holds one algorithm's runs on one problem."""
+
+    titles: Sequence[str]
+    column: str | int | None
 
 
 def read_front(
@@ -75,7 +83,22 @@ def read_sets(
     header: bool | None = None,
 ) -> list[Float[np.ndarray, "_points n_obj"]]:
     """What `read_front` reads, as one array for each set of points in the file."""
-    points, sets = _read(path, n_obj, columns, decimal, header)
+    return _apart(*_read(path, n_obj, columns, decimal, header))
+
+
+def read_runs(
+    path: Path,
+    titles: Sequence[str],
+    columns: Sequence[str | int] | None,
+    run_column: str | int | None,
+    decimal: str | None,
+    header: bool | None,
+) -> list[Float[np.ndarray, "_points n_obj"]]:
+    """`read_sets` for a problem whose objectives have these titles."""
+    return _apart(*_read(path, len(titles), columns, decimal, header, _Runs(titles, run_column)))
+
+
+def _apart(points: np.ndarray, sets: np.ndarray) -> list[np.ndarray]:
     return np.split(points[np.argsort(sets, kind="stable")], np.cumsum(np.bincount(sets))[:-1])
 
 
@@ -85,6 +108,7 @@ def _read(
     columns: Sequence[str | int] | None,
     decimal: str | None,
     header: bool | None,
+    runs: _Runs | None = None,
 ) -> tuple[Float[np.ndarray, "points n_obj"], Int[np.ndarray, " points"]]:
     """The points, and for each the number of its set, counting from 0."""
     if decimal not in (None, ".", ","):
@@ -93,16 +117,17 @@ def _read(
     try:
         data = decompressed(data)
         if data.startswith(b"\x93NUMPY"):
-            points = _from_array(data, columns)
-            sets = np.zeros(len(points), int)
+            points, sets = _from_array(data, columns, runs)
         else:
             # Numbers are the same in every legacy code page; only titles could come out wrong.
             table = find_table(decode(data, "cp1252"), header)
-            points, sets = _from_table(table, n_obj, columns, decimal)
+            points, sets = _from_table(table, n_obj, columns, decimal, runs)
         if n_obj not in (None, points.shape[1]):
             raise ValueError(
                 f"it has {points.shape[1]} columns of numbers, but {n_obj} objectives are "
-                "expected. Choose the objectives with --columns."
+                "expected. Choose the objectives with --columns"
+                + ", and a column that numbers the runs with --run-column" * bool(runs)
+                + "."
             )
     except BinaryFileError as error:
         raise ValueError(f"{path}: {error} Save the front as CSV or .npy.") from None
@@ -111,7 +136,9 @@ def _read(
     return points, sets
 
 
-def _from_array(data: bytes, columns: Sequence[str | int] | None) -> np.ndarray:
+def _from_array(
+    data: bytes, columns: Sequence[str | int] | None, runs: _Runs | None
+) -> tuple[np.ndarray, np.ndarray]:
     try:
         points = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, TypeError, EOFError, MemoryError, SyntaxError, tokenize.TokenError) as why:
@@ -121,8 +148,15 @@ def _from_array(data: bytes, columns: Sequence[str | int] | None) -> np.ndarray:
             f"expected real numbers of shape (points, objectives), not {points.dtype} "
             f"{points.shape}."
         )
-    chosen = slice(None) if columns is None else _named(columns, None, (True,) * points.shape[1])
-    return points[:, chosen].astype(float)
+    every = (True,) * points.shape[1]
+    labels = _named([runs.column], None, every) if runs and runs.column is not None else []
+    others = [place for place in range(len(every)) if place not in labels]
+    sets = np.zeros(len(points), int)
+    if labels:
+        sets = np.unique(points[:, labels[0]], return_inverse=True)[1]
+    return points[:, others if columns is None else _named(columns, None, every)].astype(
+        float
+    ), sets
 
 
 def _named(
@@ -137,8 +171,11 @@ def _named(
     return [known[str(name)] for name in columns]
 
 
-def _objective_columns(table: Table, n_obj: int | None) -> list[int]:
-    places = [place for place, is_number in enumerate(table.rows[0].numeric) if is_number]
+def _objective_columns(table: Table, n_obj: int | None, besides: list[int]) -> list[int]:
+    numeric = enumerate(table.rows[0].numeric)
+    places = [place for place, is_number in numeric if is_number and place not in besides]
+    if not places:
+        raise ValueError("it has no column of numbers but the one for the runs.")
     leading = [row.fields[places[0]] for row in table.rows]
     if len(places) < 2 or not all(field.isdecimal() for field in leading):
         return places
@@ -156,16 +193,40 @@ def _objective_columns(table: Table, n_obj: int | None) -> list[int]:
     return places if n_obj is None else places[1:]
 
 
+def _titled(table: Table, titles: Sequence[str]) -> list[str] | None:
+    """The columns that bear these titles, in any case and order."""
+    names = {name.casefold(): name for name in table.header or []}
+    names |= {name: name for name in table.header or []}
+    spellings = ((t, spreadsheet_text(t), t.casefold()) for t in titles)
+    found = [next((names[s] for s in each if s in names), "") for each in spellings]
+    if any(found) and not all(found):
+        raise ValueError(
+            f"it has a column {max(found)!r} but none {titles[found.index('')]!r}. Choose the "
+            "objectives with --columns."
+        )
+    return found if all(found) else None
+
+
 def _from_table(
-    table: Table, n_obj: int | None, columns: Sequence[str | int] | None, decimal: str | None
+    table: Table,
+    n_obj: int | None,
+    columns: Sequence[str | int] | None,
+    decimal: str | None,
+    runs: _Runs | None,
 ) -> tuple[Float[np.ndarray, "points n_obj"], Int[np.ndarray, " points"]]:
     if not table.rows:
         raise ValueError("it holds no rows of numbers below its header.")
+    labels = run_columns(table)
+    if runs is not None:
+        refuse_several_cells(table)
+        if runs.column is not None:
+            labels += _named([runs.column], table.header, (True,) * len(table.rows[0].fields))
+        columns = columns or _titled(table, runs.titles)
     if columns is None:
-        places = _objective_columns(table, n_obj)
+        places = _objective_columns(table, n_obj, labels if runs else [])
     else:
         places = _named(columns, table.header, table.rows[0].numeric)
     fields = [(row.line, row.fields[place]) for row in table.rows for place in places]
     mark = decimal_mark(fields, table.delimiter, decimal)
     points = np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places))
-    return points, np.array(set_numbers(table, places))
+    return points, np.array(set_numbers(table, [p for p in labels if p not in places]))

@@ -1,7 +1,8 @@
-"""One writer to a results folder at a time."""
+"""One writer to a results folder or a journal at a time."""
 
 import contextlib
 import errno
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,30 +16,39 @@ _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
 _LEASE_SECONDS = 15.0
 
 
-def _acquired(folder: Path) -> filelock.BaseFileLock:
+def _acquired(stem: str) -> filelock.BaseFileLock:
     """The system's lock, which ends with its process; failing that, a lease that runs out."""
-    lock: filelock.BaseFileLock = filelock.FileLock(folder / LOCK_NAME, fallback_to_soft=False)
+    lock: filelock.BaseFileLock = filelock.FileLock(stem + LOCK_NAME, fallback_to_soft=False)
     try:
         lock.acquire(timeout=0)
     except OSError as error:
         if error.errno not in _NO_FLOCK:
             raise
-        lock = filelock.SoftFileLease(folder / LEASE_NAME, lease_duration=_LEASE_SECONDS)
+        lock = filelock.SoftFileLease(stem + LEASE_NAME, lease_duration=_LEASE_SECONDS)
         # Whether a holder on another host is alive shows only in whether it renews.
         lock.acquire(timeout=1.5 * _LEASE_SECONDS)
     return lock
 
 
 @contextlib.contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    folder.mkdir(parents=True, exist_ok=True)
+def _holding(stem: str, place: Path) -> Iterator[None]:
     try:
-        lock = _acquired(folder)
+        lock = _acquired(stem)
     except filelock.Timeout:
         raise StoreError(
-            f"Another process is writing to {folder}. Wait for it, or stop it."
+            f"Another process is writing to {place}. Wait for it, or stop it."
         ) from None
     try:
         yield
     finally:
         lock.release()
+
+
+def sole_writer(folder: Path) -> contextlib.AbstractContextManager[None]:
+    folder.mkdir(parents=True, exist_ok=True)
+    return _holding(os.path.join(folder, ""), folder)
+
+
+def sole_writer_of(file: Path) -> contextlib.AbstractContextManager[None]:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    return _holding(str(file), file)

@@ -4,7 +4,8 @@ import itertools
 
 from jaxmoea.files._table import Table, is_disabled_row
 
-_RUN_COLUMNS = {"set", "run", "seed", "algorithm", "problem"}
+_CELL_COLUMNS = {"algorithm", "problem"}
+_RUN_COLUMNS = {"set", "run", "seed", *_CELL_COLUMNS}
 
 
 def _blocks(table: Table) -> list[int]:
@@ -21,13 +22,18 @@ def _blocks(table: Table) -> list[int]:
     return list(itertools.accumulate(separated, initial=0))
 
 
-def set_numbers(table: Table, objectives: list[int]) -> list[int]:
-    """Each row's set, counting from 0: blank lines, # lines or a column of runs set them apart."""
-    labels = [
-        place
-        for place, name in enumerate(table.header or [])
-        if name.lower() in _RUN_COLUMNS and place not in objectives
-    ]
+def run_columns(table: Table) -> list[int]:
+    return [place for place, name in enumerate(table.header or []) if name.lower() in _RUN_COLUMNS]
+
+
+def refuse_several_cells(table: Table) -> None:
+    for place, name in enumerate(table.header or []):
+        if name.lower() in _CELL_COLUMNS and len({row.fields[place] for row in table.rows}) > 1:
+            raise ValueError(f"it holds runs of more than one {name}. Give each a file of its own.")
+
+
+def set_numbers(table: Table, labels: list[int]) -> list[int]:
+    """Each row's set, counting from 0: blank lines, # lines or those columns set them apart."""
     numbers: dict[tuple[int | str, ...], int] = {}
     return [
         numbers.setdefault((block, *(row.fields[place] for place in labels)), len(numbers))

@@ -13,6 +13,7 @@ from jaxmoea.core._space import Space
 from jaxmoea.kernels import random
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike, RawKey
 from jaxmoea.kernels._struct import ByIdentity
+from jaxmoea.operators._permutations import with_permutations
 from jaxmoea.options._base import Options
 from jaxmoea.options._fields import option, size
 from jaxmoea.options._names import from_name
@@ -50,7 +51,7 @@ def checked_vary(operator: Operator, key: Array, parents: Parents, space: Space)
             f"{type(operator).__name__}.vary must return a tuple of children, each of shape "
             f"{parents[0].shape}, but returned shapes {shapes[:3]}."
         )
-    return children
+    return with_permutations(key, children, parents, space)
 
 
 @rehearse.register

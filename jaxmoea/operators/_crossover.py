@@ -101,8 +101,8 @@ class UniformCrossover(Operator):
         lanes = Lanes(space, a)
         swapped = (lanes.rows(random.bits(swap_key, lanes.shape)) & 1) == 1
         return (
-            *self.mutation.vary(first_key, [jnp.where(swapped, b, a)], space),
-            *self.mutation.vary(second_key, [jnp.where(swapped, a, b)], space),
+            *checked_vary(self.mutation, first_key, [jnp.where(swapped, b, a)], space),
+            *checked_vary(self.mutation, second_key, [jnp.where(swapped, a, b)], space),
         )
 
 

@@ -1,9 +1,11 @@
 """Mutations."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from jaxmoea.core._blocks import column_weights
 from jaxmoea.core._space import Space, evenly_drawn
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import greater, nonzero, power
@@ -47,11 +49,18 @@ class Mutation(Operator):
         upward = (x <= lanes.lower) | ((step > 0) & (x < lanes.upper))
         return x + jnp.where(upward, 1, -1) * jnp.maximum(jnp.abs(step), 1)
 
+    def _chances(self, lanes: Lanes) -> Array:
+        weights = column_weights(lanes.space.blocks, lanes.space.n_var)
+        rate = jnp.where(self.rate < 0, 1 / round(weights.sum()), self.rate)
+        if (weights == 1).all():
+            return rate
+        # Flipping one of a choice's columns changes it about every other time.
+        return rate * lanes.flat(np.minimum(2 * weights, 1))
+
     def vary(self, key: RawKey, parents: Parents, space: Space) -> Children:
         gate_key, value_key = random.split(key)
         lanes = Lanes(space, parents[0])
-        rate = jnp.where(self.rate < 0, 1 / space.n_var, self.rate)
-        chosen = random.uniform(gate_key, lanes.shape) < rate
+        chosen = random.uniform(gate_key, lanes.shape) < self._chances(lanes)
 
         def mutated(X: Array) -> Array:
             x = lanes.flat(X)

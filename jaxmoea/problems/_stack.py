@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxmoea.core._jax_model import JaxModel
+from jaxmoea.core._legend import Legend
 from jaxmoea.core._population import total_violation
 from jaxmoea.core._problem import Problem, model_of
+from jaxmoea.core._space import Space
 from jaxmoea.kernels._shapes import Count
 
 
@@ -34,6 +36,14 @@ class _Switch(JaxModel):
         # The members' constraints differ in number, so each reports its total.
         totals = [lambda x, m=m: total_violation(m.constraints(x))[None] for m in self._models]
         return lax.switch(self.params[0], totals, x)
+
+    def legend(self, space: Space) -> Legend:
+        index = self.params[0]
+        return (
+            self._models[index].legend(space)
+            if isinstance(index, np.integer)
+            else super().legend(space)
+        )
 
     def true_front(self, count: int) -> np.ndarray | None:
         index = self.params[0]
@@ -83,7 +93,7 @@ def unstacked(problem: Problem) -> Problem:
 def stack_shape(problem: Problem) -> Hashable:
     """What problems must agree in to be stacked."""
     space = problem.space
-    return space.n_var, space.maximize, space.integer, space.centred
+    return space.n_var, space.maximize, space.integer, space.centred, space.blocks
 
 
 def stack(problems: Sequence[Problem]) -> Stack:
@@ -100,9 +110,11 @@ def stack(problems: Sequence[Problem]) -> Stack:
             raise ValueError(f"{problem.name!r} is plain Python, so it cannot be stacked.")
         if problem.space.stochastic:
             raise ValueError(f"{problem.name!r} is stochastic, so it cannot be stacked.")
+        if problem.space.has_repair:
+            raise ValueError(f"{problem.name!r} has a repair function, so it cannot be stacked.")
         if stack_shape(problem) != stack_shape(members[0]):
             raise ValueError(
                 f"Cannot stack {problem!r} with {members[0]!r}: n_var, n_obj, maximize and "
-                "integer must agree."
+                "integer must agree, as must the kinds of variables."
             )
     return Stack([_Member(index, members) for index in range(len(members))])

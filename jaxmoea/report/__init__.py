@@ -1,6 +1,7 @@
 """Statistics, tables, plots and the HTML report.
 
-Each plot takes Matplotlib axes as `ax`, or makes its own, and returns them.
+Each plot of runs takes a `Result`, a `Run` or a dictionary of them by label. It takes Matplotlib
+axes as `ax`, or makes its own, and returns them.
 """
 
 from jaxmoea.report._comparison_plots import plot_convergence, plot_critical_difference, plot_rates

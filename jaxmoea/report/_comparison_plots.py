@@ -1,33 +1,22 @@
 """Plots of runs over time, and of algorithms against each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TypedDict
 
 import numpy as np
-from jaxtyping import Real, Shaped
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from jaxmoea.engine._result import Result
-from jaxmoea.report import _style as style
+from jaxmoea.drawing import _style as style
+from jaxmoea.report._histories import AnyRecorded, indicator_series, recorded_series
 from jaxmoea.report._statistics import Ranking
-
-Recorded = Result | Mapping[str, Shaped[np.ndarray, "_runs _records ..."]]
 
 
 class _Ink(TypedDict):
     color: str
     linewidth: float
     clip_on: bool
-
-
-def _series(
-    recorded: Recorded, name: str
-) -> tuple[Real[np.ndarray, " records"], Real[np.ndarray, "runs records ..."]]:
-    history = recorded.history if isinstance(recorded, Result) else recorded
-    if history is None or name not in history:
-        raise ValueError(f"No history of {name!r} was recorded: run with history=10, say.")
-    return history["evaluations"].max(axis=0), history[name]
 
 
 def _against_evaluations(plot: Axes, label: str) -> None:
@@ -37,12 +26,15 @@ def _against_evaluations(plot: Axes, label: str) -> None:
 
 
 def plot_convergence(
-    histories: Mapping[str, Recorded], indicator: str = "hv", *, ax: Axes | None = None
+    histories: AnyRecorded, indicator: str = "hv", *, ax: Axes | None = None
 ) -> Axes:
-    """For each label, the median of an indicator over time, in a band between the quartiles."""
+    """For each label, the median of an indicator over time, in a band between the quartiles.
+
+    Where no true front is known, all that is given is scored against its pooled final front.
+    """
+    indicator, series = indicator_series(histories, indicator)
     plot, lines = style.axes(ax), []
-    for index, recorded in enumerate(histories.values()):
-        evaluations, values = _series(recorded, indicator)
+    for index, (evaluations, values) in enumerate(series.values()):
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
         plot.fill_between(evaluations, low, high, color=style.color(index), alpha=0.15, linewidth=0)
         lines += plot.plot(
@@ -51,22 +43,26 @@ def plot_convergence(
     if indicator in ("igd", "gd"):
         plot.set_yscale("log")
     _against_evaluations(plot, style.indicator_title(indicator))
-    style.legend(plot, lines, list(histories))
+    if any(series):
+        style.legend(plot, lines, list(series))
     return plot
 
 
 def plot_rates(
-    recorded: Recorded, names: Sequence[str] | None = None, *, ax: Axes | None = None
+    recorded: AnyRecorded, names: Sequence[str] | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The mean rate of each operator of HAEA, MoHAEA or the default algorithm over time."""
-    (evaluations, rates), plot = _series(recorded, "rates"), style.axes(ax)
-    lines = [
-        plot.plot(evaluations, each, **style.line_style(j))[0]
-        for j, each in enumerate(rates.mean(axis=0).T)
-    ]
+    series, plot = recorded_series(recorded, "rates"), style.axes(ax)
+    lines: list[Line2D] = []
+    labels: list[str] = []
+    for label, (evaluations, rates) in series.items():
+        for j, each in enumerate(rates.mean(axis=0).T):
+            lines += plot.plot(evaluations, each, **style.line_style(len(lines)))
+            operator = names[j] if names and j < len(names) else f"Operator {j + 1}"
+            labels.append(f"{label}: " * bool(label) + operator)
     _against_evaluations(plot, "Operator rate")
     plot.set_ylim(0, 1)
-    style.legend(plot, lines, names or [f"Operator {j + 1}" for j in range(len(lines))])
+    style.legend(plot, lines, labels)
     return plot
 
 

@@ -9,14 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxmoea.engine._comparison import Results
-from jaxmoea.engine._result import Result
-from jaxmoea.report import _style as style
+from jaxmoea.drawing import _style as style
+from jaxmoea.drawing._fronts import MOST_RUNS_DRAWN, draw_fronts, draw_parallel
+from jaxmoea.engine._comparison import Results, legend_of_problem
+from jaxmoea.engine._result import Result, masked_fronts
 from jaxmoea.report._comparison_plots import plot_convergence, plot_critical_difference, plot_rates
 from jaxmoea.report._front_plots import (
     plot_attainment,
-    plot_fronts,
-    plot_parallel_coordinates,
     plot_weights,
 )
 from jaxmoea.report._statistics import Ranking
@@ -65,13 +64,14 @@ def all_fronts_figure(results: Results, key: tuple[str, str]) -> Figure:
     """The picture that `jaxmoea run` writes, from as few stored blocks as it needs."""
     fronts: list[np.ndarray] = []
     for block in results.blocks(*key):
-        fronts += [F[mask] for F, mask in zip(block.F, block.mask, strict=True)]
-        if len(fronts) >= 200:
+        fronts += masked_fronts(block)
+        if len(fronts) >= MOST_RUNS_DRAWN:
             break
-    fronts, source = fronts[:200], results.scoring(key[0])["front"]
+    fronts, source = fronts[:MOST_RUNS_DRAWN], results.scoring(key[0])["front"]
     figure = Figure((6, 4.8), layout="constrained")
     plot = figure.add_subplot(projection="3d" if fronts[0].shape[1] == 3 else None)
-    plot_fronts(fronts, results.reference_front(key[0]), ax=plot)
+    names = legend_of_problem(results, key[0]).objective_names
+    draw_fronts({"": fronts}, names, results.reference_front(key[0]), plot, None)
     behind = (
         f", over the {source} front"
         if fronts[0].shape[1] in (2, 3) and source in ("true", "pooled")
@@ -87,7 +87,9 @@ class ProblemFigures:
 
     def __init__(self, results: Results, problem: str, typical: dict[str, int]) -> None:
         self._results, self._problem, self._typical = results, problem, typical
-        self._runs: dict[str, Result] = {name: results[problem, name] for name in typical}
+        # Imported runs come last, so that the others keep their colours in plots over time.
+        names = sorted(typical, key=lambda name: (problem, name) in results.imported)
+        self._runs: dict[str, Result] = {name: results[problem, name] for name in names}
         self._reference = results.reference_front(problem)
         self._n_obj = next(iter(self._runs.values())).F.shape[2]
 
@@ -95,10 +97,10 @@ class ProblemFigures:
         source = self._results.scoring(self._problem)["front"]
         if self._n_obj in (2, 3):
             caption = f"The run of median hypervolume, over the {source} front in grey."
-            yield Captioned("fronts", caption, self._fronts(plot_fronts, self._n_obj == 3))
+            yield Captioned("fronts", caption, self._fronts(draw_fronts, self._n_obj == 3))
         if self._n_obj >= 3:
             caption = f"The run of median hypervolume, scaled to the {source} front's range."
-            yield Captioned("parallel", caption, self._fronts(plot_parallel_coordinates, False))
+            yield Captioned("parallel", caption, self._fronts(draw_parallel, False))
         yield from self._comparison()
         yield from self._rates()
         yield from self._weights()
@@ -108,24 +110,23 @@ class ProblemFigures:
 
     def _fronts(self, plot: Callable[..., Axes], solid: bool) -> Figure:
         figure, panels = _panels(list(self._runs), solid)
+        names = legend_of_problem(self._results, self._problem).objective_names
         for panel, (name, result) in zip(panels, self._runs.items(), strict=True):
-            plot(
-                result.front(self._typical[name])[1],
-                self._reference,
-                ax=panel,
-                color=self._color(name),
-            )
+            front = result.front(self._typical[name])[1]
+            plot({"": [front]}, names, self._reference, panel, self._color(name))
         _on_one_scale(panels)
         return figure
 
     def _comparison(self) -> Iterator[Captioned]:
         histories = {
-            name: self._results.convergence(self._problem, name) or {} for name in self._runs
+            name: self._results.convergence(self._problem, name) or {}
+            for name in self._runs
+            if (self._problem, name) not in self._results.imported
         }
         tracked = [
             i
             for i in ("hv", "hv_estimate", "igd", "best")
-            if all(i in h for h in histories.values())
+            if histories and all(i in h for h in histories.values())
         ]
         attained = self._n_obj == 2 and any(len(result) > 1 for result in self._runs.values())
         if not (tracked or attained):
@@ -144,8 +145,8 @@ class ProblemFigures:
                 own.remove()
         style.legend(
             figure,
-            panels[-1].get_lines(),
-            list(self._runs),
+            panels[0].get_lines(),
+            list(self._runs if attained else histories),
             loc="outside lower center",
             ncols=min(len(self._runs), 2 * len(panels) + 1),
         )

@@ -10,13 +10,16 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxmoea.engine._comparison import Results
+from jaxmoea.core._problem_display import goals, variable_rows
+from jaxmoea.drawing._style import indicator_title
+from jaxmoea.engine._comparison import Results, legend_of_problem, with_imports_marked
+from jaxmoea.engine._result import Result, legend_in
+from jaxmoea.files._json import plain
 from jaxmoea.files._storage import atomic
 from jaxmoea.files._text import file_name, spreadsheet_text
 from jaxmoea.options._checks import known_name
 from jaxmoea.report._figures import ProblemFigures, ranking_figure
 from jaxmoea.report._statistics import friedman_ranks, rank_sum_tests, samples
-from jaxmoea.report._style import indicator_title
 from jaxmoea.report._tables import SPREADS, summaries, table_of
 
 if TYPE_CHECKING:
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 _INDICATORS = ("hv", "hv_estimate", "igd", "igd_plus", "gd", "epsilon", "spread", "best")
 _DOTS_PER_INCH = 150
+_MOST_DESIGNS, _MOST_COLUMNS = 12, 40
 # Type 42 embeds real fonts, which publishers ask for.
 _PRINT_STYLE: dict["RcKeyType", float] = {
     "font.size": 9,
@@ -100,6 +104,16 @@ def _indicator_sections(
     return sections
 
 
+def _designs(result: Result, run: int) -> list[list[str]]:
+    """Titles, and then some points spread along a run's front."""
+    (X, F), legend = result.front(run), legend_in(result)
+    rows = np.linspace(0, len(F) - 1, min(len(F), _MOST_DESIGNS)).round().astype(int)
+    columns = legend.objective_columns(F[rows]) | legend.variable_columns(X[rows])
+    shown = lambda cell: f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+    table = [[title, *map(shown, plain(cells))] for title, cells in columns.items()]
+    return list(map(list, zip(*table[:_MOST_COLUMNS], strict=True)))
+
+
 def _problem_section(
     results: Results, runs: "pd.DataFrame", problem: str, out: Path
 ) -> dict[str, object]:
@@ -115,6 +129,8 @@ def _problem_section(
         }
         for kind, caption, figure in (ProblemFigures(results, problem, typical) if typical else ())
     ]
+    legend = legend_of_problem(results, problem)
+    named = legend.variables is not None
     cells = [
         {
             "algorithm": name,
@@ -122,11 +138,14 @@ def _problem_section(
             "settings": results.settings[problem, name],
             "failures": int(part["failures"].sum()),
             "infeasible": int((part["violation"] > 0).sum()),
+            "designs": _designs(results[problem, name], typical.get(name, 0)) if named else None,
         }
         for name, part in own.groupby("algorithm", sort=False)
     ]
     return {
         "label": problem,
+        "goals": goals(legend) if legend.objective_names else None,
+        "variables": variable_rows(legend.variables) if legend.variables else None,
         "scoring": results.scoring(problem),
         "figures": figures,
         "cells": cells,
@@ -149,7 +168,7 @@ def write_report(
         raise TypeError(f"results must come from sweep or load, not be {type(results).__name__}.")
     if not results:
         raise ValueError("There are no finished runs to report on.")
-    folder = Path(out)
+    folder, results = Path(out), with_imports_marked(results)
     runs = results.to_frame()
     statistic = known_name("statistic", statistic, SPREADS)
     with matplotlib.rc_context(_PRINT_STYLE):

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import html
 import io
 import re
 from collections.abc import Callable
@@ -9,6 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxmoea.drawing._style import indicator_title
+from jaxmoea.files._html import html_line, marked_up_table
 from jaxmoea.files._text import spreadsheet_text
 from jaxmoea.options._checks import known_name
 from jaxmoea.report._statistics import cost_sign, quantile, rank_sum_tests, samples
@@ -71,6 +74,11 @@ class Table:
             for problem, row in self._rows.items()
         ]
         return [["Problem", *map(escape, self.algorithms)], *body]
+
+    def _repr_html_(self) -> str:
+        rows = self._lines(html.escape, "<b>{}</b>", " ≈")
+        title = f"{indicator_title(self.indicator)}: {self.statistic} ({SPREADS[self.statistic]})."
+        return html_line(title) + marked_up_table(rows[0], rows[1:])
 
     def markdown(self) -> str:
         """A pipe table."""

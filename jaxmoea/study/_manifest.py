@@ -12,7 +12,7 @@ from jaxmoea.algorithms import AdaptiveHV, GradMOEAD
 from jaxmoea.core._space import REVISION
 from jaxmoea.engine._fingerprint import Identity, code_changes, problem_changes
 from jaxmoea.engine._saved_state import revision_of
-from jaxmoea.execution._cells import Cell, Key
+from jaxmoea.execution._cells import Cell, Key, spelled
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._lock import LOCK_NAME
 from jaxmoea.files._storage import (
@@ -162,8 +162,11 @@ class Manifest:
         settings = stored["settings"]
         revision = revision_of(settings["algorithm"], self.folder / NAME)
         settings = settings | {"algorithm": settings["algorithm"] | {"revision": revision}}
+        changes = differences(settings, cell.settings)
+        if cell.history and cell.history.X and "X" not in (settings["history"] or {}):
+            changes.append("history.X was False and is now True")
         return [
-            *(f"other settings: {change}" for change in differences(settings, cell.settings)),
+            *(f"other settings: {change}" for change in changes),
             *(f"another algorithm: {c}" for c in code_changes(cell.key[1], stored, code)),
         ]
 
@@ -171,6 +174,8 @@ class Manifest:
         """Add a cell, unless runs are stored under its labels that it would not have given."""
         (problem, algorithm), stored = cell.key, self.cells.get(cell.key)
         self.data["default"] = self.default
+        if stored and "imported" in stored["settings"]:
+            raise StoreError(f"{self.folder} holds imported runs of {spelled(cell.key)}. {_REMEDY}")
         changes = self._changes(stored, cell, code) if stored else []
         if changes and self._has_runs(cell.key):
             raise StoreError(
@@ -183,6 +188,28 @@ class Manifest:
         spans = _merged_seeds(stored["seeds"], seeds)
         self.cells[cell.key] = {**stored, "seeds": spans, "folder": folder, "error": None}
         self.data["reference"] = cell.reference
+
+    def include_imported(
+        self, key: Key, sources: Sequence[str], evaluations: int | None, replace: bool
+    ) -> None:
+        """Add a cell of another tool's runs, given the name of each one's file."""
+        stored = self.cells.get(key)
+        if stored and "imported" not in stored["settings"]:
+            raise StoreError(f"{self.folder} has its own {spelled(key)}: use another label.")
+        if stored and self._has_runs(key) and not replace:
+            raise StoreError(
+                f"{self.folder} already holds imported runs of {spelled(key)}. Use another "
+                "label, or give all its files at once with --replace."
+            )
+        settings: JsonTable = {"evaluations": evaluations, "algorithm": {}, "history": None}
+        self.cells[key] = {
+            "problem": key[0],
+            "algorithm": key[1],
+            "settings": settings | {"imported": list(sources)},
+            "seeds": [[0, len(sources) - 1]],
+            "folder": self.runs_folder(key).relative_to(self.folder).as_posix(),
+            "error": None,
+        }
 
     def note_environment(self, device: str) -> None:
         environment = {**versions(), "python": platform.python_version(), "device": device}

@@ -67,7 +67,7 @@ def _stacked(cells: list[Cell]) -> list[Cell]:
     """The cells, with problems of one shape sharing their programs."""
     by_shape: dict[Hashable, dict[str, Problem]] = {}
     for cell in cells:
-        if not (cell.in_python or cell.problem.space.stochastic):
+        if not (cell.in_python or cell.problem.space.stochastic or cell.problem.space.has_repair):
             by_shape.setdefault(stack_shape(cell.problem), {})[cell.key[0]] = cell.problem
     members = {
         label: member
@@ -190,7 +190,7 @@ class Study:
 
     def _workers(self, scheduler: str | None) -> Workers:
         if scheduler is None:
-            return LocalWorkers(self.cells)
+            return LocalWorkers(self.cells, len(self.seeds))
         return ClusterWorkers(
             scheduler, self.cells, files_to_send(self._reaches, self._files.paths)
         )

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxmoea.engine._comparison import Results, column_names
+from jaxmoea.engine._comparison import Results, column_names, legend_of_problem
 from jaxmoea.execution._answer import distinct_rows
+from jaxmoea.files._json import plain
 from jaxmoea.files._storage import atomic, write_json
 from jaxmoea.files._text import spreadsheet_text
 
@@ -19,6 +20,8 @@ def write_runs_table(results: Results, folder: Path) -> None:
         for key in results:
             scores = results.scores(*key)
             labels = {"problem": spreadsheet_text(key[0]), "algorithm": spreadsheet_text(key[1])}
+            if results.imported:
+                labels["imported"] = str(key in results.imported)
             for run in zip(*scores.values(), strict=True):
                 figures = (f"{value:.9g}" if value.dtype.kind == "f" else value for value in run)
                 writer.writerow(labels | dict(zip(scores, figures, strict=True)))
@@ -27,16 +30,23 @@ def write_runs_table(results: Results, folder: Path) -> None:
     )
 
 
+def _as_text(cells: np.ndarray, digits: str) -> list[str]:
+    if cells.dtype.kind == "f":
+        return [digits % cell for cell in cells.tolist()]
+    shown = map(plain, cells)
+    return [spreadsheet_text(cell) if isinstance(cell, str) else str(cell) for cell in shown]
+
+
 def write_fronts_table(results: Results, key: tuple[str, str], path: Path) -> None:
     """Every run's front of one cell: its seed, objectives and variables, a row per point."""
+    legend = legend_of_problem(results, key[0])
+    titles = [legend.own_title("seed"), *legend.objective_titles, *legend.variable_titles]
     with atomic(path, "w") as file:
-        for index, block in enumerate(results.blocks(*key)):
-            if index == 0:
-                widths = {"f": block.F.shape[2], "x": block.X.shape[2]}
-                names = [f"{name}{j + 1}" for name, width in widths.items() for j in range(width)]
-                file.write(",".join(["seed", *names]) + "\n")
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(spreadsheet_text, titles))
+        for block in results.blocks(*key):
             digits = "%.9g" if block.F.dtype == np.float32 else "%.17g"
             for seed, *run in zip(block.seeds, block.X, block.F, block.mask, strict=True):
                 X, F = distinct_rows(*run)
-                line = ",".join([str(seed), *[digits] * (F.shape[1] + X.shape[1])]) + "\n"
-                file.writelines(line % tuple(point) for point in np.hstack([F, X]).tolist())
+                columns = [np.full(len(F), seed), *F.T, *legend.variable_columns(X).values()]
+                writer.writerows(zip(*(_as_text(c, digits) for c in columns), strict=True))

@@ -83,7 +83,7 @@ def test_mistakes():
     for bounds in ({}, {"lower": [0, 0]}, {"lower": [0], "upper": [1], "variables": weights}):
         with pytest.raises(TypeError, match="either lower and upper"):
             jm.Problem(objectives, **bounds)
-    with pytest.raises(TypeError, match="variables must be around"):
+    with pytest.raises(TypeError, match="variables must be a Real"):
         jm.Problem(objectives, variables={"w": np.ones(2)})
     with pytest.raises(ValueError, match="arrays of floats"):
         jm.around({"count": np.arange(3)}, 1)

@@ -59,7 +59,7 @@ def unseen(
     def moved(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         X, repeats, attempt = carry
         step_key, jump_key, repair_key = random.split(keys[attempt], 3)
-        (near,) = PolynomialMutation().vary(step_key, [X], space)
+        (near,) = PolynomialMutation()(step_key, [X], space)
         new = jnp.where(attempt < _STEPS, near, space.sample(jump_key, len(X)))
         X = where_rows(repeats, space.repair(repair_key, new), X)
         return X, _repeats(seen, X), attempt + 1

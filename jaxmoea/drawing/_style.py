@@ -83,8 +83,13 @@ def _tidy_solid(ax: "Axes3D") -> None:
         axis.labelpad = -2
 
 
-def name_axes(ax: Axes, symbol: str, count: int) -> None:
-    ax.set(**{f"{axis}label": f"${symbol}_{j + 1}$" for j, axis in enumerate("xyz"[:count])})
+def name_axes(ax: Axes, symbol: str, count: int, names: Sequence[str] | None = None) -> None:
+    for j, axis in enumerate("xyz"[:count]):
+        label = names[j] if names else f"${symbol}_{j + 1}$"
+        getattr(ax, f"set_{axis}label")(label, parse_math=not names)
+        # A name is longer than a symbol, and would cross the ticks of a solid plot.
+        if names and count == 3:
+            getattr(ax, f"{axis}axis").set_rotate_label(True)
 
 
 def legend(

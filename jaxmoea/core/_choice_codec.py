@@ -1,0 +1,109 @@
+"""Between a choice's options and its columns, of which one is 1."""
+
+import functools
+import numbers
+from collections.abc import Iterable, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PyTree
+
+from jaxmoea.core._codecs import Codec, arrays_like
+from jaxmoea.core._kinds import same_option
+from jaxmoea.files._json import JsonTable, plain
+from jaxmoea.kernels._arrays import is_traced
+from jaxmoea.kernels._shapes import AnyArray
+from jaxmoea.kernels._struct import static
+
+_SIMPLE = str | numbers.Number | None
+
+
+class Listed:
+    """Options of any kind, in a form that a static field can hold."""
+
+    def __init__(self, options: Sequence[object]) -> None:
+        self.options = tuple(options)
+        self._key = tuple((type(o), o if isinstance(o, _SIMPLE) else id(o)) for o in options)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Listed) and self._key == other._key
+
+    @functools.cached_property
+    def array(self) -> np.ndarray:
+        """One element per option; they stay objects unless they are of one simple type."""
+        if {type(option) for option in self.options} in ({str}, {bool}, {int}, {float}):
+            return np.array(self.options)
+        return np.fromiter(self.options, object)
+
+    @functools.cached_property
+    def for_jax(self) -> np.ndarray:
+        """One row per option: its value if all are numeric, and else its index."""
+        try:
+            values = np.array(self.options)
+        except (TypeError, ValueError):
+            values = np.zeros(0, object)
+        if values.dtype.kind not in "biuf":
+            return np.arange(len(self.options))
+        too_wide = values.dtype.kind in "iu" and (values != values.astype(np.int32)).any()
+        return values.astype(float) if too_wide else values
+
+    def index(self, value: object) -> int:
+        """Of an option, or of what is left of it in a CSV file."""
+        missing = isinstance(value, float) and np.isnan(value)
+        tests = (
+            lambda option: option is value,
+            lambda option: same_option(option, value),
+            lambda option: str(plain(option)) == str(plain(value)) or (missing and option is None),
+        )
+        for test in tests:
+            for place, option in enumerate(self.options):
+                if test(option):
+                    return place
+        raise ValueError(f"is {value!r}, not one of {list(map(plain, self.options))!r:.200}")
+
+
+class OneHot(Codec):
+    listed: Listed = static()
+
+    whole = True
+    block = "choice"
+
+    def _at(self, index: AnyArray) -> AnyArray:
+        return (index[..., None] == np.arange(self.size)).astype(float)
+
+    def _gaps(self, value: AnyArray) -> AnyArray:
+        """From what a JAX function gets for each option."""
+        xp, table = arrays_like(value), self.listed.for_jax.astype(float)
+        return xp.abs(table - xp.broadcast_to(value, table.shape)).reshape(self.size, -1).max(1)
+
+    def value(self, x: AnyArray, in_python: bool) -> PyTree:
+        index = x.argmax(axis=-1)
+        if in_python:
+            return self.listed.array[index] if x.ndim > 1 else self.listed.options[index]
+        return arrays_like(x).asarray(self.listed.for_jax)[index]
+
+    def from_value(self, value: PyTree, rows: tuple[int, ...], in_python: bool) -> AnyArray:
+        if is_traced(value):
+            return self._at(jnp.argmin(self._gaps(jnp.asarray(value, float))))
+        if rows:
+            return self.from_cells([value])
+        if not in_python and np.asarray(value).dtype.kind in "biuf":
+            gaps = self._gaps(np.asarray(value, float))
+            if gaps.min() <= 1e-6 * abs(self.listed.for_jax[gaps.argmin()].astype(float)).max():
+                return self._at(np.array(gaps.argmin()))
+        return self._at(np.array(self.listed.index(value)))
+
+    def titles(self, name: str) -> list[str]:
+        return [name]
+
+    def cells(self, X: np.ndarray) -> Iterable[np.ndarray]:
+        return [self.listed.array[X.argmax(axis=1)]]
+
+    def from_cells(self, cells: Sequence[np.ndarray]) -> AnyArray:
+        return self._at(np.array([self.listed.index(cell) for cell in cells[0]], int))
+
+    def described(self) -> JsonTable:
+        return {"kind": "choice", "options": list(map(plain, self.listed.options))}

@@ -1,0 +1,1 @@
+"""Drawing arrays with Matplotlib. Users reach it through `report` and `Result.plot`."""

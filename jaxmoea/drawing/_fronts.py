@@ -1,0 +1,78 @@
+"""Fronts as points, or as lines across parallel axes."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.lines import Line2D
+
+from jaxmoea.drawing import _style as style
+from jaxmoea.kernels._shapes import ArrayLike
+
+MOST_RUNS_DRAWN = 200
+
+# Fronts differ in length, and jaxtyping binds no name that begins with an underscore.
+PointSets = Sequence[Float[np.ndarray, "_points _n_obj"]]
+
+
+def _with_legend(plot: Axes, labels: Sequence[str], color: str | None) -> Axes:
+    if any(labels):
+        colors = (color or style.color(index) for index in range(len(labels)))
+        dots = [Line2D([], [], color=c, marker="o", markersize=4, linestyle="") for c in colors]
+        style.legend(plot, dots, labels)
+    return plot
+
+
+def draw_fronts(
+    groups: Mapping[str, PointSets],
+    names: Sequence[str] | None,
+    reference: ArrayLike | None,
+    ax: Axes | None,
+    color: str | None,
+) -> Axes:
+    n_obj = next(iter(groups.values()))[0].shape[1]
+    if n_obj not in (2, 3):
+        return draw_parallel(groups, names, reference, ax, color)
+    plot = style.axes(ax, solid=n_obj == 3)
+    # On solid axes it takes a third coordinate, which Matplotlib's types leave out.
+    scatter: Callable[..., PathCollection] = plot.scatter
+    flat = {"linewidths": 0, **({"depthshade": False} if n_obj == 3 else {})}
+    if reference is not None:
+        scatter(*np.asarray(reference).T, s=2, color=style.REFERENCE_COLOR, **flat)
+    for index, sets in enumerate(groups.values()):
+        points, ink = np.vstack(sets), color or style.color(index)
+        size, alpha = (10, 1.0) if len(sets) == 1 else (7, max(len(sets) ** -0.4, 0.15))
+        scatter(*points.T, s=size, alpha=alpha, color=ink, rasterized=len(points) > 5000, **flat)
+    style.name_axes(plot, "f", n_obj, names)
+    return _with_legend(plot, list(groups), color)
+
+
+def _draw_lines(plot: Axes, heights: np.ndarray, color: str) -> None:
+    places = np.broadcast_to(np.arange(heights.shape[1]), heights.shape)
+    alpha = float(np.clip(8 / np.sqrt(len(heights)), 0.03, 0.6))
+    lines = list(np.stack([places, heights], axis=2))
+    plot.add_collection(LineCollection(lines, color=color, alpha=alpha, linewidth=0.7))
+    plot.scatter(places.ravel(), heights.ravel(), s=2, color=color, rasterized=True)
+
+
+def draw_parallel(
+    groups: Mapping[str, PointSets],
+    names: Sequence[str] | None,
+    reference: ArrayLike | None,
+    ax: Axes | None,
+    color: str | None,
+) -> Axes:
+    plot, pools = style.axes(ax), list(map(np.vstack, groups.values()))
+    basis = np.vstack(pools) if reference is None else np.asarray(reference)
+    for index, points in enumerate(pools):
+        if len(points):
+            ranges = np.ptp(basis, axis=0)
+            scaled = (points - basis.min(axis=0)) / np.where(ranges > 0, ranges, 1)
+            _draw_lines(plot, scaled, color or style.color(index))
+    places = range(pools[0].shape[1])
+    plot.set_xticks(places, names or [f"$f_{{{j + 1}}}$" for j in places], parse_math=not names)
+    plot.set_ylabel("Scaled objective")
+    plot.grid(axis="x")
+    return _with_legend(plot, list(groups), color)

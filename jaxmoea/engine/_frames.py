@@ -1,0 +1,47 @@
+"""Points as pandas tables, under the user's names."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxmoea.core._legend import Legend, free_titles
+from jaxmoea.core._python_calls import violation_of
+from jaxmoea.execution._logbook import Logbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Columns = Mapping[str, np.ndarray | list[object]]
+
+
+def frame_of(
+    legend: Legend, X: np.ndarray, F: np.ndarray, before: Columns, after: Columns
+) -> "pd.DataFrame":
+    """The variables and the objectives between other columns, whose titles make way for theirs."""
+    import pandas as pd
+
+    users = legend.variable_columns(X) | legend.objective_columns(F)
+    titles = free_titles([*before, *after], users)
+    others = list(zip(titles, [*before.values(), *after.values()], strict=True))
+    columns = dict([*others[: len(before)], *users.items(), *others[len(before) :]])
+    # Left to itself, pandas would turn an option of None into NaN.
+    as_it_is = lambda a: pd.Series(a, dtype=object) if getattr(a, "dtype", None) == "O" else a
+    return pd.DataFrame({title: as_it_is(cells) for title, cells in columns.items()})
+
+
+def evaluations_frame(legend: Legend, log: Logbook, count: int | None = None) -> "pd.DataFrame":
+    """The first `count` evaluations, with their numbers as the index."""
+    rows = np.flatnonzero(log.done)[:count]
+    F, G = log.F[rows], log.G[rows]
+    violation = violation_of(G)
+    guiding = (violation > 0) & np.isfinite(violation)
+    with np.errstate(over="ignore"):
+        measured = np.isfinite(F.astype(log.X.dtype)).all(axis=1) & np.isfinite(violation)
+    after: dict[str, np.ndarray | list[object]] = {f"g{j + 1}": g for j, g in enumerate(G.T)}
+    after |= {"violation": violation, "failed": ~(measured | guiding)}
+    extras = [log.extras.get(row, {}) for row in rows.tolist()]
+    names = list(dict.fromkeys(name for each in extras for name in each))
+    for name, title in zip(names, free_titles(map(str, names), after), strict=True):
+        after[title] = [each.get(name) for each in extras]
+    return frame_of(legend, log.X[rows], F, {}, after).set_axis(rows)

@@ -1,0 +1,125 @@
+"""The points that runs begin with, which may have been evaluated already."""
+
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxmoea.core._legend import Legend
+from jaxmoea.core._problem import Problem, legend_of
+from jaxmoea.core._problem_checks import checked_points, checked_start
+from jaxmoea.core._python_calls import violation_of
+from jaxmoea.engine._result import Result, all_points
+from jaxmoea.execution._bookkeeping import Known
+from jaxmoea.kernels._arrays import float_type
+from jaxmoea.kernels._shapes import AnyArray
+from jaxmoea.pareto import crowding_distance, rank
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Values = tuple[np.ndarray, np.ndarray]
+
+
+def _is_table(value: object) -> bool:
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+
+
+def _has_values(start: Any) -> bool:
+    """Whether it is `(X, F)` or `(X, F, G)`, rather than two or three points."""
+    if not (isinstance(start, tuple) and len(start) in (2, 3)):
+        return False
+    rows = start[1]
+    return (isinstance(rows, list) and all(np.ndim(r) == 1 for r in rows)) or getattr(
+        rows, "ndim", 0
+    ) == 2
+
+
+def _points(problem: Problem, start: Any) -> AnyArray:
+    if legend_of(problem).variables is None or hasattr(start, "shape"):
+        return start
+    return problem.points([start] if isinstance(start, Mapping) else start)
+
+
+def _numbers(table: "pd.DataFrame", titles: list[str]) -> np.ndarray:
+    try:
+        return table[titles].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"start's columns {titles} must hold numbers: {error}.") from None
+
+
+def _from_table(problem: Problem, table: "pd.DataFrame") -> tuple[np.ndarray, Values | None]:
+    legend = legend_of(problem).on_host()
+    objectives = [title for title in legend.objective_titles if title in table]
+    wanted = legend.variable_titles + legend.objective_titles * bool(objectives)
+    if objectives and problem.space.constrained:
+        wanted.append(legend.own_title("violation"))
+    for title in (title for title in wanted if title not in table):
+        raise ValueError(f"start has no column {title!r}; its columns are {list(table)!r:.200}.")
+    X = _variables_in(table, legend, problem)
+    if not objectives:
+        return X, None
+    violation = _numbers(table, wanted[-1:] * problem.space.constrained)
+    return X, (_numbers(table, objectives), violation_of(violation))
+
+
+def _variables_in(table: "pd.DataFrame", legend: Legend, problem: Problem) -> np.ndarray:
+    if legend.variables is None:
+        return _numbers(table, legend.variable_titles)
+    try:
+        X = legend.variables.from_cells({t: table[t].to_numpy() for t in legend.variable_titles})
+    except ValueError as error:
+        raise ValueError(f"In a row of start, {error}.") from None
+    return np.clip(X, problem.lower, problem.upper)
+
+
+def _from_arrays(problem: Problem, start: tuple[Any, ...]) -> tuple[np.ndarray, Values]:
+    X, F = np.asarray(_points(problem, start[0]), float), np.asarray(start[1], float)
+    if problem.space.constrained and len(start) < 3:
+        raise ValueError("This problem has constraints: give start=(X, F, G).")
+    G = np.asarray(start[2], float) if len(start) == 3 else np.zeros((len(X), 0))
+    if (X.shape[1:], F.shape, G.shape[:1]) != (
+        (problem.n_var,),
+        (len(X), problem.n_obj),
+        (len(X),),
+    ):
+        raise ValueError(
+            f"start must give {problem.n_var} variables and {problem.n_obj} objectives for each "
+            f"point, but its shapes are {[X.shape, F.shape, G.shape][: len(start)]}."
+        )
+    return X, (F, violation_of(G[:, None] if G.ndim == 1 else G))
+
+
+def _best_first(problem: Problem, X: np.ndarray, values: Values, pop_size: int) -> Known:
+    """Each point once: by violation, by rank, and the least crowded of a rank first."""
+    X = checked_points(problem.space, X, "start").astype(float_type())
+    rows = np.sort(np.unique(X, axis=0, return_index=True)[1])
+    X, F, violation = X[rows], values[0][rows], values[1][rows]
+    usable = np.isfinite(F).all(axis=1) & np.isfinite(violation)
+    costs = np.where(usable[:, None], F, 0) * np.where(problem.maximize, -1, 1)
+    fronts = np.asarray(rank(costs, usable, violation=violation))
+    # Crowding matters only in the front that does not fit whole.
+    split = np.sort(fronts)[min(pop_size, len(X)) - 1]
+    order = np.lexsort((-np.asarray(crowding_distance(costs, fronts == split)), fronts, ~usable))
+    return Known(X[order], F[order], violation[order], min(int(usable.sum()), pop_size))
+
+
+def starting_points(
+    problem: Problem, start: Any, pop_size: int
+) -> tuple[AnyArray | None, Known | None]:
+    """The points for the initial population, and all that came with their values."""
+    values: Values | None = None
+    start = all_points(start) if isinstance(start, Result) else start
+    legend = legend_of(problem)
+    # A table with none of the problem's names is an array like any other.
+    if _is_table(start) and (legend.variables or set(legend.variable_titles) & set(start)):
+        start, values = _from_table(problem, start)
+    elif _has_values(start):
+        start, values = _from_arrays(problem, start)
+    elif start is not None:
+        start = _points(problem, start)
+    if values is None or not len(start):
+        return checked_start(problem.space, start, pop_size), None
+    known = _best_first(problem, start, values, pop_size)
+    return known.X[: known.used] if known.used else None, known

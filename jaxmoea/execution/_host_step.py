@@ -1,0 +1,131 @@
+"""One step's points on the host: which they are to be, and getting their values."""
+
+import numpy as np
+from jaxtyping import PyTree
+
+from jaxmoea.core._driver import evaluation_keys
+from jaxmoea.core._pool import pause
+from jaxmoea.core._problem import legend_of
+from jaxmoea.core._python_calls import Ledger, Outputs
+from jaxmoea.core._state import Asked, FirstAsked
+from jaxmoea.execution._batch import Progress
+from jaxmoea.execution._cells import Cell
+from jaxmoea.execution._logbook import Logbook
+from jaxmoea.execution._uniqueness import SharedValues, Visited
+from jaxmoea.files._json import JsonTable
+
+
+class HostStep:
+    """Whatever returns is in the progress at once, so an exception loses nothing.
+
+    A run goes on from a journal by being made again: each row takes the point and the values that
+    are recorded under its number, whatever the algorithm asked for.
+    """
+
+    def __init__(
+        self, cell: Cell, seed: int, asked: FirstAsked | Asked[PyTree], progress: Progress
+    ) -> None:
+        self._cell, self._books, self._seed = cell, cell.bookkeeping, seed
+        self._asked, self._progress = asked, progress
+        self.X, self.before = np.array(asked.points), int(np.asarray(asked.evaluations))
+        # The rows from here on lie beyond the budget, or the space has no point left for them.
+        self._count = min(len(self.X), int(np.asarray(asked.limit)) - self.before)
+        self.ledger = progress.ledger or Ledger.blank(len(self.X), cell.problem.n_obj)
+        if progress.log is None and self._books.room:
+            sizes = cell.problem.n_var, cell.problem.n_obj
+            progress.log = Logbook(*sizes, self.X.dtype, self._books.room)
+
+    def _numbers(self, rows: np.ndarray) -> np.ndarray:
+        return rows + (self.before - self._books.prepaid)
+
+    def _note(self, rows: np.ndarray, outputs: Outputs) -> None:
+        if self._progress.log is not None:
+            self._progress.log.enter(self._numbers(rows), self.X[rows], outputs)
+        self.ledger.enter(rows, outputs)
+
+    def _recall(self) -> np.ndarray:
+        """Fill the rows that were evaluated before this call, and give the others."""
+        known, journal, rows = self._books.known, self._books.journal, np.arange(self._count)
+        if known and not self.before:
+            given, rows = np.split(rows, [known.used])
+            self.ledger.enter(given, Outputs(known.F[given], known.violation[given, None], {}))
+        if journal is None:
+            return rows
+        entries = [journal.entries.get((self._seed, n)) for n in self._numbers(rows).tolist()]
+        for row, entry in zip(rows, entries, strict=True):
+            if entry is not None:
+                self.X[row] = entry.x
+                self._note(np.array(row), Outputs(entry.f, entry.g, entry.extras))
+        return rows[~self.ledger.done[rows]]
+
+    def _visited(self) -> Visited:
+        cell, progress, books = self._cell, self._progress, self._books
+        if progress.visited is None:
+            # Under another budget the run asks for other points, which must avoid these too.
+            entries = books.journal.entries.items() if books.journal else ()
+            later = [entry.x for (seed, n), entry in entries if seed == self._seed]
+            known = [*(books.known.X if books.known else ()), *later]
+            points = np.array(known, self.X.dtype)
+            progress.visited = Visited(self._asked.space, cell.evaluator.repaired, points)
+        return progress.visited
+
+    def settle(self) -> None:
+        """Decide the points."""
+        rows = self._recall()
+        if self._cell.problem.space.has_repair:
+            self.X[rows] = self._cell.evaluator.repaired(self.X, rows)
+        if self._books.unique:
+            repeats = self._visited().renew(self.X, rows, self._asked.key, self.before)
+            if len(repeats):
+                self._end_without(rows, repeats)
+        self._progress.move(points=self.X, ledger=self.ledger)
+
+    def _end_without(self, rows: np.ndarray, repeats: np.ndarray) -> None:
+        """The new points move up, so that the evaluations' numbers have no gaps."""
+        new = np.setdiff1d(rows, repeats)
+        self.X[rows[: len(new)]] = self.X[new]
+        self._count, self._progress.exhausted = int(rows[len(new)]), True
+
+    def _line(self, row: int, outputs: Outputs) -> JsonTable:
+        line = {"seed": self._seed, "n": self._numbers(np.array(row)), "x": self.X[row]}
+        line |= {"f": outputs.F, "g": outputs.G}
+        if (legend := legend_of(self._cell.problem)).variables is not None:
+            columns = legend.on_host().variable_columns(self.X[row : row + 1])
+            line["design"] = {title: cells[0] for title, cells in columns.items()}
+        return line | ({"extras": outputs.extras} if outputs.extras else {})
+
+    def _keep(self, rows: np.ndarray, outputs: Outputs) -> None:
+        self._note(rows, outputs)
+        if self._books.journal is not None:
+            self._books.journal.add([self._line(*each) for each in outputs.each(rows)])
+        if self._books.shared is not None:
+            for row, each in outputs.each(rows):
+                self._books.shared.put(self.X[row], each)
+
+    def _lacking(self) -> np.ndarray:
+        return np.flatnonzero(~self.ledger.done[: self._count])
+
+    def _evaluate(self, rows: np.ndarray) -> None:
+        keys = evaluation_keys(self._asked, len(self.X))
+        for returned in self._cell.evaluator.outputs(self.X, rows, keys):
+            self._keep(*returned)
+
+    def _evaluate_or_borrow(self, shared: SharedValues) -> None:
+        own = np.array([row for row in self._lacking() if shared.claim(self.X[row])], int)
+        try:
+            self._evaluate(own)
+        finally:
+            for row in own:
+                shared.release(self.X[row])
+        for row in self._lacking():
+            if (outputs := shared.get(self.X[row])) is not None:
+                self._keep(row, outputs)
+
+    def evaluate(self) -> None:
+        """Get the values that the ledger lacks."""
+        if self._books.shared is None:
+            return self._evaluate(self._lacking())
+        self._evaluate_or_borrow(self._books.shared)
+        while len(self._lacking()):
+            pause()
+            self._evaluate_or_borrow(self._books.shared)

@@ -1,0 +1,86 @@
+"""The series that plots over time draw, scored afterwards where no true front was known."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Real, Shaped
+
+from jaxmoea.engine._comparison import Results, marked
+from jaxmoea.engine._one_run import Run
+from jaxmoea.engine._result import Result, masked_fronts
+from jaxmoea.execution._scoring import Scoring, pooled_front, score_history, score_runs
+from jaxmoea.report._subjects import labelled, shared_legend
+
+Records: TypeAlias = Mapping[str, Shaped[np.ndarray, "_runs _records ..."]]
+Recorded: TypeAlias = Result | Run | Records
+AnyRecorded: TypeAlias = Recorded | Mapping[str, Recorded] | Results
+
+_FROM_FRONTS = ("hv", "hv_estimate", "igd", "best")
+
+
+class Series(NamedTuple):
+    evaluations: Real[np.ndarray, " _records"]
+    values: Real[np.ndarray, "_runs _records ..."]
+
+
+def _subjects(recorded: AnyRecorded) -> dict[str, Any]:
+    subjects = labelled(recorded)
+    for key in recorded.imported if isinstance(recorded, Results) else ():
+        del subjects[marked(recorded, key)]  # type: ignore[arg-type]
+    return subjects
+
+
+def _history(label: str, subject: Any) -> Records:
+    history = subject.history if isinstance(subject, Result) else subject
+    if not history:
+        whose = f" for {label}" * bool(label)
+        raise ValueError(f"No history was recorded{whose}: run with history=10, say.")
+    if not isinstance(history, Mapping):
+        raise TypeError(f"Give a Result, a Run or a history, not {subject!r:.80}.")
+    return history
+
+
+def _series(histories: Mapping[str, Records], name: str) -> dict[str, Series]:
+    for label, history in histories.items():
+        if name not in history:
+            whose = f" of {label}" * bool(label)
+            raise ValueError(f"The history{whose} holds no {name!r}, only {', '.join(history)}.")
+    return {k: Series(h["evaluations"].max(axis=0), h[name]) for k, h in histories.items()}
+
+
+def recorded_series(recorded: AnyRecorded, name: str) -> dict[str, Series]:
+    return _series({k: _history(k, each) for k, each in _subjects(recorded).items()}, name)
+
+
+def _scored_together(subjects: dict[str, Any], histories: dict[str, Records]) -> dict[str, Records]:
+    legend = shared_legend(subjects)
+    if legend is None or not all(isinstance(each, Result) for each in subjects.values()):
+        raise ValueError(
+            "A history alone does not say which objectives are maximized: give the Result or Run."
+        )
+    if not all("F" in history for history in histories.values()):
+        raise ValueError(
+            "With no true front, scores come from the recorded fronts: run with "
+            "History(fronts=True), as by default."
+        )
+    front = pooled_front((F for r in subjects.values() for F in masked_fronts(r)), legend.maximize)
+    if not len(front):
+        raise ValueError("No run found a feasible point, so there is nothing to score.")
+    scoring = Scoring.of(front, legend.maximize, "pooled")
+    return {
+        label: {**history, **score_runs(scoring, history["F"], history["mask"], score_history)}
+        for label, history in histories.items()
+    }
+
+
+def indicator_series(recorded: AnyRecorded, name: str) -> tuple[str, dict[str, Series]]:
+    """With the indicator's name, since "hv" stands for whatever takes the hypervolume's place."""
+    subjects = _subjects(recorded)
+    histories = {label: _history(label, each) for label, each in subjects.items()}
+    common = lambda names: [n for n in names if all(n in h for h in histories.values())]
+    if name in _FROM_FRONTS and not common(_FROM_FRONTS):
+        histories = _scored_together(subjects, histories)
+    if name == "hv":
+        name = [*common(("hv", "hv_estimate", "best")), name][0]
+    return name, _series(histories, name)

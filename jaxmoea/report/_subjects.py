@@ -1,0 +1,76 @@
+"""What the plots take: a result, a run, arrays, or a dictionary of any of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Real
+
+from jaxmoea.core._legend import Legend
+from jaxmoea.drawing._fronts import PointSets
+from jaxmoea.engine._comparison import Results, marked
+from jaxmoea.engine._one_run import Run, as_result
+from jaxmoea.engine._result import Result, legend_in, masked_fronts
+from jaxmoea.kernels._shapes import ArrayLike
+
+Front: TypeAlias = Real[ArrayLike, "_points n_obj"]
+Fronts: TypeAlias = Result | Run | Front | Sequence[Front] | Real[ArrayLike, "_runs _points n_obj"]
+AnyFronts: TypeAlias = Fronts | Mapping[str, Fronts] | Results
+
+
+def _is_history(subject: Mapping[Any, Any]) -> bool:
+    return hasattr(subject.get("evaluations"), "shape")
+
+
+def labelled(subject: Any) -> dict[str, Any]:
+    """Each run as a result. What has no label gets an empty one."""
+    if isinstance(subject, Results):
+        if len(subject.problems) > 1:
+            raise ValueError(
+                f"These results are of {len(subject.problems)} problems. Plot one, as in "
+                f"{{a: results[{subject.problems[0]!r}, a] for a in results.algorithms}}."
+            )
+        subject = {marked(subject, key): subject[key] for key in subject}
+    if not isinstance(subject, Mapping) or _is_history(subject):
+        subject = {"": subject}
+    if not subject:
+        raise ValueError("There is nothing to plot: the dictionary is empty.")
+    return {str(k): as_result(v) if isinstance(v, Run) else v for k, v in subject.items()}
+
+
+def shared_legend(subjects: Mapping[str, object]) -> Legend | None:
+    """The objectives' names and directions, where a result tells them."""
+    legends = [legend_in(each) for each in subjects.values() if isinstance(each, Result)]
+    names = {legend.objective_names for legend in legends} - {None}
+    if len(names) > 1 or len({legend.maximize for legend in legends}) > 1:
+        raise ValueError("These results have different objectives, so they cannot share a plot.")
+    return next((each for each in legends if each.objective_names or not names), None)
+
+
+class FrontGroups(NamedTuple):
+    sets: dict[str, PointSets]
+    names: tuple[str, ...] | None
+    maximize: tuple[bool, ...]
+
+
+def _point_sets(fronts: Any, most: int | None) -> PointSets:
+    if isinstance(fronts, Result):
+        return masked_fronts(fronts, most)
+    many = len(fronts) > 0 and np.ndim(fronts[0]) == 2
+    sets = [np.asarray(front, float) for front in (fronts[:most] if many else [fronts])]
+    if any(front.ndim != 2 for front in sets):
+        raise ValueError(
+            "fronts must be a Result, a Run, a (points, n_obj) array, a list of such arrays, or a "
+            "dictionary of any of these."
+        )
+    return sets
+
+
+def front_groups(fronts: AnyFronts, most: int | None = None) -> FrontGroups:
+    subjects = labelled(fronts)
+    sets = {label: _point_sets(each, most) for label, each in subjects.items()}
+    widths = sorted({front.shape[1] for each in sets.values() for front in each})
+    if len(widths) > 1:
+        raise ValueError(f"Fronts of {widths[0]} and {widths[1]} objectives cannot share a plot.")
+    legend = shared_legend(subjects) or Legend(0, (False,) * widths[0])
+    return FrontGroups(sets, legend.objective_names, legend.maximize)
