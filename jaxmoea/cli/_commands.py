@@ -13,6 +13,11 @@ from jaxmoea.files._json import JsonTable
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 Out = Annotated[Path, Option(help="The results folder. Runs already in it are kept and reused.")]
+Columns = Annotated[
+    str | None, Option(help="FILE's objective columns, by name or counting from 1.")
+]
+Decimal = Annotated[str | None, Option(help="The decimal mark, . or ,")]
+Header = Annotated[bool | None, Option(help="Whether a first row of numbers is a header.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -144,6 +149,55 @@ def report(
     )
 
 
+@app.command("import")
+def import_files(
+    context: typer.Context,
+    folder: Annotated[Path, Argument(help="A results folder that has the problem.")],
+    files: Annotated[list[Path], Argument(help="Fronts: a file per run, or files of several.")],
+    algorithm: Annotated[str, Option(help="The label of these runs.")],
+    problem: Annotated[
+        str | None, Option(help="The problem's label, if the folder has several.")
+    ] = None,
+    evaluations: Annotated[int | None, Option(help="The budget of each run.")] = None,
+    negated: Annotated[
+        bool, Option("--negated", help="The files hold maximized objectives with opposite signs.")
+    ] = False,
+    replace: Annotated[
+        bool, Option("--replace", help="Replace the runs imported under this label before.")
+    ] = False,
+    columns: Columns = None,
+    run_column: Annotated[
+        str | None, Option(help="A column that tells the runs apart, by name or counting from 1.")
+    ] = None,
+    decimal: Decimal = None,
+    header: Header = None,
+) -> None:
+    """Add another tool's runs to a results folder, to be scored and reported with the rest."""
+    import jaxmoea as jm
+    from jaxmoea.files._html import counted
+
+    _keep_compiled_programs(context)
+    results = jm.import_runs(
+        folder,
+        files,
+        algorithm=algorithm,
+        problem=problem,
+        evaluations=evaluations,
+        negated=negated,
+        replace=replace,
+        columns=None if columns is None else [name.strip() for name in columns.split(",")],
+        run_column=run_column,
+        decimal=decimal,
+        header=header,
+    )
+    problem = problem or results.problems[0]
+    sizes = results[problem, algorithm].mask.sum(axis=1)
+    typer.echo(
+        f"Imported {counted(len(sizes), 'run')} of {algorithm} on {problem}, with {sizes.min():,} "
+        f"to {sizes.max():,} non-dominated points. Wrote {folder / 'runs.csv'}."
+    )
+
+
 @app.command()
 def score(
     context: typer.Context,
@@ -156,13 +210,9 @@ def score(
     maximize: Annotated[
         str | None, Option(help="The objectives to maximize, counting from 1, such as 2,3.")
     ] = None,
-    columns: Annotated[
-        str | None, Option(help="FILE's objective columns, by name or counting from 1.")
-    ] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, . or ,")] = None,
-    header: Annotated[
-        bool | None, Option(help="Whether a first row of numbers is a header.")
-    ] = None,
+    columns: Columns = None,
+    decimal: Decimal = None,
+    header: Header = None,
     estimate: Annotated[
         bool, Option("--estimate", help="Estimate the hypervolume, for many objectives.")
     ] = False,
