@@ -115,11 +115,9 @@ def _output_length(
     def values(model: "UsersFunctions", *point: jax.Array) -> jax.Array:
         if name == "objectives":
             return jnp.asarray(model.returned(*point)[0])
-        return (
-            model.repair(*point)
-            if name == "repair"
-            else jnp.asarray(function(*model.arguments(*point)))
-        )
+        if name == "repair":
+            return model.repair(point[0])
+        return jnp.asarray(function(*model.arguments(*point)))
 
     try:
         output = jax.eval_shape(values, model, any_point(n_var), words)
