@@ -6,13 +6,13 @@ BIN := $(VENV)/bin
 PYTEST := -m pytest -q -n auto --dist loadgroup
 OLDEST_JAX := 0.10.0
 
-.PHONY: demo test quick test-algorithms test-versions lint api
+.PHONY: demo test quick test-algorithms test-versions test-viewers lint api
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmoea run --problem zdt1 --algorithm pal-moead --pop-size 25 --seeds 100 --evaluations 25000 --out results
 
 test: lint
-	$(BIN)/python $(PYTEST) -m "not every_jax and not every_algorithm"
+	$(BIN)/python $(PYTEST) -m "not every_jax and not every_algorithm and not viewers"
 
 quick: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -21,6 +21,9 @@ quick: $(VENV)/.installed-dev
 
 test-algorithms: $(VENV)/.installed-dev
 	$(BIN)/python $(PYTEST) -m every_algorithm
+
+test-viewers: $(VENV)/.installed-dev
+	$(BIN)/python $(PYTEST) -m viewers
 
 test-versions:
 	$(PYTHON) -m venv .venv-oldest

@@ -1,6 +1,7 @@
 """Inputs and shortcuts that several test modules use."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,10 @@ def python(*arguments, cwd=ROOT, timeout=None, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
 def in_parallel_form(function):

@@ -8,17 +8,15 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from tests.helpers import ROOT
+from tests.helpers import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
-
-
 def case(page):
-    marks = [pytest.mark.every_algorithm] * (page.name in ("gradients.md", "jax-models.md"))
+    slow = "gradients.md", "jax-models.md", "variables.md", "costly-models.md"
+    marks = [pytest.mark.every_algorithm] * (page.name in slow)
+    marks += [pytest.mark.viewers] * (page.name == "results.md")
     return pytest.param(page, id=page.name, marks=marks)
 
 
