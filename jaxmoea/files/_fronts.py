@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import os
 import tokenize
 import warnings
@@ -16,9 +17,16 @@ from jaxmoea.files._binary import BinaryFileError
 from jaxmoea.files._compression import decompressed
 from jaxmoea.files._messages import suggestion
 from jaxmoea.files._numbers import decimal_mark, to_float
-from jaxmoea.files._sets import refuse_several_cells, run_columns, set_numbers
+from jaxmoea.files._run_tables import (
+    Titles,
+    label_columns,
+    run_numbers,
+    titled_columns,
+    with_named_header,
+)
+from jaxmoea.files._sets import run_columns, set_numbers
 from jaxmoea.files._table import Table, find_table
-from jaxmoea.files._text import decode, spreadsheet_text
+from jaxmoea.files._text import decode
 
 _INDEX_NAMES = {
     "",
@@ -39,7 +47,7 @@ _INDEX_NAMES = {
 class _Runs(NamedTuple):
     """What is known of a file that holds one algorithm's runs on one problem."""
 
-    titles: Sequence[str]
+    titles: Titles
     column: str | int | None
 
 
@@ -88,14 +96,16 @@ def read_sets(
 
 def read_runs(
     path: Path,
-    titles: Sequence[str],
+    titles: Titles,
     columns: Sequence[str | int] | None,
     run_column: str | int | None,
     decimal: str | None,
     header: bool | None,
 ) -> list[Float[np.ndarray, "_points n_obj"]]:
-    """`read_sets` for a problem whose objectives have these titles."""
-    return _apart(*_read(path, len(titles), columns, decimal, header, _Runs(titles, run_column)))
+    """`read_sets` for a problem with these titles."""
+    return _apart(
+        *_read(path, len(titles.objectives), columns, decimal, header, _Runs(titles, run_column))
+    )
 
 
 def _apart(points: np.ndarray, sets: np.ndarray) -> list[np.ndarray]:
@@ -120,8 +130,7 @@ def _read(
             points, sets = _from_array(data, columns, runs)
         else:
             # Numbers are the same in every legacy code page; only titles could come out wrong.
-            table = find_table(decode(data, "cp1252"), header)
-            points, sets = _from_table(table, n_obj, columns, decimal, runs)
+            points, sets = _from_text(decode(data, "cp1252"), n_obj, columns, decimal, header, runs)
         if n_obj not in (None, points.shape[1]):
             raise ValueError(
                 f"it has {points.shape[1]} columns of numbers, but {n_obj} objectives are "
@@ -154,9 +163,8 @@ def _from_array(
     sets = np.zeros(len(points), int)
     if labels:
         sets = np.unique(points[:, labels[0]], return_inverse=True)[1]
-    return points[:, others if columns is None else _named(columns, None, every)].astype(
-        float
-    ), sets
+    places = others if columns is None else _named(columns, None, every)
+    return points[:, places].astype(float), sets
 
 
 def _named(
@@ -193,40 +201,32 @@ def _objective_columns(table: Table, n_obj: int | None, besides: list[int]) -> l
     return places if n_obj is None else places[1:]
 
 
-def _titled(table: Table, titles: Sequence[str]) -> list[str] | None:
-    """The columns that bear these titles, in any case and order."""
-    names = {name.casefold(): name for name in table.header or []}
-    names |= {name: name for name in table.header or []}
-    spellings = ((t, spreadsheet_text(t), t.casefold()) for t in titles)
-    found = [next((names[s] for s in each if s in names), "") for each in spellings]
-    if any(found) and not all(found):
-        raise ValueError(
-            f"it has a column {max(found)!r} but none {titles[found.index('')]!r}. Choose the "
-            "objectives with --columns."
-        )
-    return found if all(found) else None
-
-
-def _from_table(
-    table: Table,
+def _from_text(
+    text: str,
     n_obj: int | None,
     columns: Sequence[str | int] | None,
     decimal: str | None,
+    header: bool | None,
     runs: _Runs | None,
 ) -> tuple[Float[np.ndarray, "points n_obj"], Int[np.ndarray, " points"]]:
+    table = find_table(text, header)
     if not table.rows:
         raise ValueError("it holds no rows of numbers below its header.")
-    labels = run_columns(table)
+    labels: list[int] = []
     if runs is not None:
-        refuse_several_cells(table)
+        above = list(map(str.strip, itertools.islice(io.StringIO(text), table.rows[0].line - 1)))
+        table = with_named_header(table, above, runs.titles.objectives)
+        labels = label_columns(table, runs.titles)
         if runs.column is not None:
-            labels += _named([runs.column], table.header, (True,) * len(table.rows[0].fields))
-        columns = columns or _titled(table, runs.titles)
+            labels = _named([runs.column], table.header, (True,) * len(table.rows[0].fields))
+        columns = columns or titled_columns(table, above, runs.titles.objectives)
     if columns is None:
-        places = _objective_columns(table, n_obj, labels if runs else [])
+        places = _objective_columns(table, n_obj, labels)
     else:
         places = _named(columns, table.header, table.rows[0].numeric)
     fields = [(row.line, row.fields[place]) for row in table.rows for place in places]
     mark = decimal_mark(fields, table.delimiter, decimal)
     points = np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places))
-    return points, np.array(set_numbers(table, [p for p in labels if p not in places]))
+    if runs is not None:
+        return points, np.array(run_numbers(table, runs.titles, labels, places))
+    return points, np.array(set_numbers(table, [p for p in run_columns(table) if p not in places]))

@@ -4,8 +4,7 @@ import itertools
 
 from jaxmoea.files._table import Table, is_disabled_row
 
-_CELL_COLUMNS = {"algorithm", "problem"}
-_RUN_COLUMNS = {"set", "run", "seed", *_CELL_COLUMNS}
+_RUN_COLUMNS = {"set", "run", "seed", "algorithm", "problem"}
 
 
 def _blocks(table: Table) -> list[int]:
@@ -24,12 +23,6 @@ def _blocks(table: Table) -> list[int]:
 
 def run_columns(table: Table) -> list[int]:
     return [place for place, name in enumerate(table.header or []) if name.lower() in _RUN_COLUMNS]
-
-
-def refuse_several_cells(table: Table) -> None:
-    for place, name in enumerate(table.header or []):
-        if name.lower() in _CELL_COLUMNS and len({row.fields[place] for row in table.rows}) > 1:
-            raise ValueError(f"it holds runs of more than one {name}. Give each a file of its own.")
 
 
 def set_numbers(table: Table, labels: list[int]) -> list[int]:

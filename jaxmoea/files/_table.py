@@ -30,7 +30,7 @@ class Table(NamedTuple):
     comments: dict[int, str]
 
 
-def _fields(text: str, delimiter: str | None) -> list[str]:
+def split_fields(text: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         text, delimiter = re.sub(r"[ \t]+", " ", text.strip()), " "
     fields = [
@@ -47,7 +47,7 @@ def _delimiter(lines: list[str]) -> str | None:
     sample = lines[-200:]
 
     def fit(delimiter: str | None) -> tuple[float, bool]:
-        rows = [Row(0, _fields(line, delimiter)) for line in sample]
+        rows = [Row(0, split_fields(line, delimiter)) for line in sample]
         numbers = [row for row in rows if any(row.numeric)]
         garbled = sum(
             not is_number and bool(re.fullmatch(r"[-+\d.,;|eE\s\"]+", field))
@@ -116,7 +116,7 @@ def _lines_and_comments(text: str) -> tuple[list[tuple[int, str]], dict[int, str
 
 def is_disabled_row(comment: str, table: Table) -> bool:
     """Whether a comment is a row of the table with # put before it."""
-    row = Row(0, _fields(comment.lstrip("# "), table.delimiter))
+    row = Row(0, split_fields(comment.lstrip("# "), table.delimiter))
     # Between spaces, "run 2" would pass for a row.
     has_number = any(row.numeric if table.delimiter else row.numeric[:1])
     return has_number and len(row.fields) == len(table.rows[0].fields)
@@ -125,7 +125,7 @@ def is_disabled_row(comment: str, table: Table) -> bool:
 def find_table(text: str, header: bool | None) -> Table:
     lines, comments = _lines_and_comments(text)
     delimiter = _delimiter([line for _, line in lines])
-    rows = [row for n, line in lines if (row := Row(n, _fields(line, delimiter))).fields]
+    rows = [row for n, line in lines if (row := Row(n, split_fields(line, delimiter))).fields]
     patterns = [row.numeric for row in rows]
     usual = Counter(pattern for pattern in patterns if any(pattern))
     if not usual:

@@ -16,6 +16,7 @@ from jaxmoea.files._fronts import read_runs
 from jaxmoea.files._html import counted
 from jaxmoea.files._lock import sole_writer
 from jaxmoea.files._messages import suggestion
+from jaxmoea.files._run_tables import Titles
 from jaxmoea.files._storage import StoreError, write_arrays
 from jaxmoea.options._checks import true_or_false, whole_number
 from jaxmoea.pareto import non_dominated
@@ -134,7 +135,7 @@ def import_runs(
         replace: Whether these runs may take the place of those imported under the label before.
         columns: The objectives' columns, by name or counting from 1. By default they are those
             with the objectives' names, or else all.
-        run_column: Another column that tells the runs apart.
+        run_column: The column that tells the runs apart.
     """
     manifest = Manifest.read(Path(folder))
     key, paths = _key(manifest, problem, algorithm), _paths(files)
@@ -142,7 +143,10 @@ def import_runs(
     signs = np.where(legend.maximize, -1, 1)
     flips = signs if true_or_false("negated", negated) else 1
     budget = None if evaluations is None else whole_number("evaluations", evaluations)
-    reading = legend.objective_titles, columns, run_column, decimal, header
+    if isinstance(columns, str):
+        raise TypeError(f"columns must be a list, such as {columns.split(',')}.")
+    titles = Titles(legend.objective_titles, legend.variable_titles)
+    reading = titles, columns, run_column, decimal, header
     runs = [(path.name, F * flips) for path in paths for F in read_runs(path, *reading)]
     block = _block([F for _, F in runs], signs, manifest.data["precision"], budget or 0)
     with sole_writer(manifest.folder):
