@@ -33,6 +33,8 @@ def draw_fronts(
     color: str | None,
 ) -> Axes:
     n_obj = next(iter(groups.values()))[0].shape[1]
+    if hasattr(reference, "front"):
+        raise TypeError("reference must be an array. Give several results as a dictionary.")
     if n_obj not in (2, 3):
         return draw_parallel(groups, names, reference, ax, color)
     plot = style.axes(ax, solid=n_obj == 3)
@@ -66,13 +68,21 @@ def draw_parallel(
 ) -> Axes:
     plot, pools = style.axes(ax), list(map(np.vstack, groups.values()))
     basis = np.vstack(pools) if reference is None else np.asarray(reference)
+    alone = pools[0].shape[1] == 1
     for index, points in enumerate(pools):
         if len(points):
             ranges = np.ptp(basis, axis=0)
             scaled = (points - basis.min(axis=0)) / np.where(ranges > 0, ranges, 1)
-            _draw_lines(plot, scaled, color or style.color(index))
+            _draw_lines(plot, points if alone else scaled, color or style.color(index))
     places = range(pools[0].shape[1])
     plot.set_xticks(places, names or [f"$f_{{{j + 1}}}$" for j in places], parse_math=not names)
-    plot.set_ylabel("Scaled objective")
+    if names and not alone:
+        for label in plot.get_xticklabels():
+            label.set(rotation=30, horizontalalignment="right", rotation_mode="anchor")
+    plot.set_ylabel("Objective" if alone else "Scaled objective")
     plot.grid(axis="x")
+    if any(groups):
+        # The lines fill the plot, so the legend needs room above them.
+        low, high = plot.get_ylim()
+        plot.set_ylim(low, high + 0.1 * len(groups) * (high - low))
     return _with_legend(plot, list(groups), color)

@@ -90,6 +90,9 @@ def name_axes(ax: Axes, symbol: str, count: int, names: Sequence[str] | None = N
         # A name is longer than a symbol, and would cross the ticks of a solid plot.
         if names and count == 3:
             getattr(ax, f"{axis}axis").set_rotate_label(True)
+            # A common multiplier would be printed over the name.
+            getattr(ax, f"{axis}axis").set_major_formatter("{x:g}")
+            getattr(ax, f"{axis}axis").labelpad = 6
 
 
 def legend(

@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from jaxmoea.drawing import _style as style
 from jaxmoea.report._histories import AnyRecorded, indicator_series, recorded_series
-from jaxmoea.report._statistics import Ranking
+from jaxmoea.report._statistics import Ranking, quantile
 
 
 class _Ink(TypedDict):
@@ -35,7 +35,7 @@ def plot_convergence(
     indicator, series = indicator_series(histories, indicator)
     plot, lines = style.axes(ax), []
     for index, (evaluations, values) in enumerate(series.values()):
-        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
+        low, middle, high = (np.apply_along_axis(quantile, 0, values, q) for q in (0.25, 0.5, 0.75))
         plot.fill_between(evaluations, low, high, color=style.color(index), alpha=0.15, linewidth=0)
         lines += plot.plot(
             evaluations, middle, marker="o" * (len(middle) == 1), **style.line_style(index)

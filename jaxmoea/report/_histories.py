@@ -35,6 +35,8 @@ def _history(label: str, subject: Any) -> Records:
     history = subject.history if isinstance(subject, Result) else subject
     if not history:
         whose = f" for {label}" * bool(label)
+        if isinstance(subject, Result) and not subject.X.shape[2]:
+            raise ValueError(f"Imported runs have no history{whose}: leave them out.")
         raise ValueError(f"No history was recorded{whose}: run with history=10, say.")
     if not isinstance(history, Mapping):
         raise TypeError(f"Give a Result, a Run or a history, not {subject!r:.80}.")

@@ -28,7 +28,7 @@ def labelled(subject: Any) -> dict[str, Any]:
         if len(subject.problems) > 1:
             raise ValueError(
                 f"These results are of {len(subject.problems)} problems. Plot one, as in "
-                f"{{a: results[{subject.problems[0]!r}, a] for a in results.algorithms}}."
+                f"{{a: results[p, a] for p, a in results if p == {subject.problems[0]!r}}}."
             )
         subject = {marked(subject, key): subject[key] for key in subject}
     if not isinstance(subject, Mapping) or _is_history(subject):
@@ -56,6 +56,9 @@ class FrontGroups(NamedTuple):
 def _point_sets(fronts: Any, most: int | None) -> PointSets:
     if isinstance(fronts, Result):
         return masked_fronts(fronts, most)
+    if isinstance(fronts, list | tuple) and any(isinstance(f, Result | Run) for f in fronts):
+        raise TypeError("Give several results as a dictionary, by their labels.")
+    fronts = np.asarray(fronts) if hasattr(fronts, "columns") else fronts
     many = len(fronts) > 0 and np.ndim(fronts[0]) == 2
     sets = [np.asarray(front, float) for front in (fronts[:most] if many else [fronts])]
     if any(front.ndim != 2 for front in sets):

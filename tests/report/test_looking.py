@@ -112,3 +112,17 @@ def test_names_reach_a_folder_and_come_back_without_the_model(cli, tmp_path, mon
     written, (loaded,) = pd.read_csv("out/fronts.csv"), jm.load("out").values()
     assert set(written["<wood>"]) == {f"'{WOOD}"} and set(loaded.to_frame()["<wood>"]) == {WOOD}
     np.testing.assert_allclose(written[GAIN], [100 * d["seed"] for d in loaded.designs()], 1e-5)
+
+
+def test_convergence_draws_the_median_of_an_even_number_of_runs():
+    history = {"evaluations": np.array([[10, 20]] * 2), "igd": np.array([[np.inf, 1], [4, 2]])}
+    assert report.plot_convergence(history, "igd").get_lines()[0].get_ydata().tolist() == [
+        np.inf,
+        1.5,
+    ]
+
+
+def test_several_results_need_labels(result):
+    for arguments in ([[result, result]], [result, result]):
+        with pytest.raises(TypeError, match="as a dictionary"):
+            report.plot_fronts(*arguments)
