@@ -2,6 +2,7 @@
 
 import functools
 import numbers
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import jax.numpy as jnp
@@ -50,19 +51,26 @@ class Listed:
         too_wide = values.dtype.kind in "iu" and (values != values.astype(np.int32)).any()
         return values.astype(float) if too_wide else values
 
+    @functools.cached_property
+    def labels(self) -> list[object]:
+        """As plain data. Options that print alike get their places, counting from 1."""
+        shown = list(map(plain, self.options))
+        counts = Counter(map(repr, shown))
+        return [s if counts[repr(s)] == 1 else f"{s} #{n}" for n, s in enumerate(shown, 1)]
+
     def index(self, value: object) -> int:
-        """Of an option, or of what is left of it in a CSV file."""
+        """Of an option, or of what is left of it in a file."""
         missing = isinstance(value, float) and np.isnan(value)
         tests = (
-            lambda option: option is value,
-            lambda option: same_option(option, value),
-            lambda option: str(plain(option)) == str(plain(value)) or (missing and option is None),
+            lambda option, _: option is value,
+            lambda option, _: same_option(option, value),
+            lambda option, label: str(label) == str(plain(value)) or (missing and option is None),
         )
         for test in tests:
             for place, option in enumerate(self.options):
-                if test(option):
+                if test(option, self.labels[place]):
                     return place
-        raise ValueError(f"is {value!r}, not one of {list(map(plain, self.options))!r:.200}")
+        raise ValueError(f"is {value!r}, not one of {self.labels!r:.200}")
 
 
 class OneHot(Codec):
@@ -106,4 +114,4 @@ class OneHot(Codec):
         return self._at(np.array([self.listed.index(cell) for cell in cells[0]], int))
 
     def described(self) -> JsonTable:
-        return {"kind": "choice", "options": list(map(plain, self.listed.options))}
+        return {"kind": "choice", "options": self.listed.labels}

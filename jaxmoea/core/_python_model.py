@@ -21,6 +21,7 @@ from jaxmoea.kernels._coarseness import coarse_sample
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.kernels._struct import static
 from jaxmoea.tracing._own_code import own_code
+from jaxmoea.tracing._reach import Arguments
 
 T = TypeVar("T")
 
@@ -138,6 +139,5 @@ class PythonModel(Model):
 def _functions(model: PythonModel) -> list[object]:
     call = model.caller.call
     choices = [p for p in call.variables.parts if isinstance(p, OneHot)] if call.variables else []
-    options = (option for choice in choices for option in choice.listed.options)
-    found = (call.objectives, call.constraints, call.equalities, model.form.repair, *options)
-    return list(filter(callable, found))
+    found = (call.objectives, call.constraints, call.equalities, model.form.repair)
+    return [*filter(callable, found), *(Arguments(choice.listed.options) for choice in choices)]

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmoea.core._legend import Legend
-from jaxmoea.core._problem import Problem, model_of
+from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Outputs
 from jaxmoea.core._python_model import PythonModel
+from jaxmoea.core._space import Space
 from jaxmoea.engine._fingerprint import Identity, code_changes, identity, problem_changes
 from jaxmoea.engine._frames import evaluations_frame
 from jaxmoea.execution._cells import Cell
 from jaxmoea.execution._logbook import Logbook
 from jaxmoea.files import _journal as journal_file
-from jaxmoea.files._journal import Contents, Journal
+from jaxmoea.files._journal import Contents, Entry, Journal
 from jaxmoea.files._json import JsonTable, plain
 from jaxmoea.files._lock import sole_writer_of
 from jaxmoea.files._storage import StoreError
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 _REMEDY = (
     "It is untouched: undo the change, or use another path. If its values still hold, "
-    "start=jaxmoea.read_journal(path) carries them over."
+    "start=jaxmoea.read_journal(path) carries them over to a new journal."
 )
 
 
@@ -55,12 +56,30 @@ def _header(cell: Cell, now: Identity) -> JsonTable:
     }
 
 
-def _returns_the_same(problem: Problem, model: PythonModel, contents: Contents) -> bool:
-    """At the latest point that it had values for. This costs one evaluation."""
+def _witnesses(space: Space, contents: Contents) -> Iterator[Entry]:
+    """The latest point with values, and as many more as show every option that was tried."""
     entries = list(contents.entries.values())
-    entry = next((each for each in reversed(entries) if np.isfinite(each.f).all()), entries[-1])
-    now, then = np.hstack(model.caller(entry.x[None]))[0], np.hstack([entry.f, entry.g])
-    return now.shape == then.shape and np.allclose(now, then, rtol=1e-9, atol=0, equal_nan=True)
+    choices = [block.columns for block in space.blocks if block.kind == "choice"]
+    shown: set[tuple[int, ...]] = set()
+    for entry in reversed([e for e in entries if np.isfinite(e.f).all()] or entries):
+        options = {(), *((span.start, int(entry.x[span].argmax())) for span in choices)}
+        if not options <= shown:
+            shown |= options
+            yield entry
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _excuse(space: Space, model: PythonModel, contents: Contents) -> str | None:
+    """Why a change may be harmless, found by evaluating again; None if it is not."""
+    values = lambda entry: np.hstack(model.caller(entry.x[None]))[0]
+    for entry in _witnesses(space, contents):
+        if not _same(now := values(entry), np.hstack([entry.f, entry.g])):
+            noisy = not _same(now, values(entry))
+            return "the model is noisy, so only you can tell if that matters" if noisy else None
+    return "what was evaluated again is the same"
 
 
 def _changes(cell: Cell, now: Identity, header: JsonTable, contents: Contents) -> list[str]:
@@ -76,10 +95,10 @@ def _changes(cell: Cell, now: Identity, header: JsonTable, contents: Contents) -
     # What a Python model reads may be its data, or only a log level or a time limit.
     doubts = [f"{name}, which the model reads, changed" for name in comparison.data]
     doubts += ["its source is not at hand to compare"] * comparison.unchecked
-    if doubts and not _returns_the_same(cell.problem, model, contents):
-        return [f"{doubts[0]}, and it returns other values than before"]
     for doubt in doubts[:1]:
-        message = f"Going on from the journal: {doubt}, but a point evaluated again is the same."
+        if (excuse := _excuse(cell.problem.space, model, contents)) is None:
+            return [f"{doubt}, and it returns other values than before"]
+        message = f"Going on from the journal: {doubt}, but {excuse}."
         warnings.warn(message, RuntimeWarning, stacklevel=6)
     return []
 

@@ -40,6 +40,10 @@ class Route(NamedTuple):
     keys: tuple[tuple[Hashable, frozenset[Hashable]], ...] = ()
 
 
+class Arguments(tuple[object, ...]):
+    """Values that the code will be called with, which may be keys of its dictionaries."""
+
+
 Found = Iterator[tuple[object, Route]]
 
 
@@ -85,6 +89,20 @@ def _wrapped_by(value: Any) -> tuple[object, ...]:
     return (value.__wrapped__,) if callable(value) and hasattr(value, "__wrapped__") else ()
 
 
+def _library_data(value: Any) -> Iterator[object]:
+    """What a pandas table, a sparse matrix or a scikit-learn estimator was given."""
+    module = type(value).__module__
+    if _package(module) == "pandas" and hasattr(value, "iloc"):
+        columns = [column for _, column in value.items()] if value.ndim == 2 else [value]
+        for array in map(np.asarray, (*value.axes, *columns)):
+            yield array if array.dtype.kind in "biuf" else array.astype(str)
+    elif module.startswith("scipy.sparse") and hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        yield entries.data, entries.row, entries.col
+    elif hasattr(type(value), "get_params"):
+        yield tuple(sorted(value.get_params(deep=False).items()))
+
+
 def _glimpse(value: object) -> Hashable:
     if isinstance(value, jax.core.Tracer):
         return id(value)
@@ -107,7 +125,10 @@ class Reach:
         roots = [root.function if isinstance(root, ByIdentity) else root for root in roots]
         own = {_package(getattr(root, "__module__", None)) for root in roots}
         self._own_packages = own - _LIBRARIES - sys.stdlib_module_names
-        waiting, seen = [(root, Route("the function")) for root in roots], {}
+        passed = [value for root in roots if isinstance(root, Arguments) for value in root]
+        self._passed_keys = {value for value in passed if isinstance(value, str)}
+        name = lambda root: "an option" if isinstance(root, Arguments) else "the function"
+        waiting, seen = [(root, Route(name(root))) for root in roots], {}
         while waiting:
             value, route = waiting.pop()
             if isinstance(value, _DATA):
@@ -133,12 +154,12 @@ class Reach:
     def data(self) -> list[tuple[str, object]]:
         """Values by name, but not an attribute or an entry that the code never mentions."""
         texts = self._used("texts")
-        attributes = self._used("attributes") | texts
+        attributes, wanted = self._used("attributes") | texts, texts | self._passed_keys
         return [
             (route.name, value)
             for value, route in self._steady_data()
             if (route.name in attributes or not route.is_attribute)
-            and all(key in texts or texts.isdisjoint(keys) for key, keys in route.keys)
+            and all(key in wanted or texts.isdisjoint(keys) for key, keys in route.keys)
         ]
 
     @property
@@ -186,6 +207,8 @@ class Reach:
         elif self._is_users(module) or _package(module) in _HOLDERS:
             yield type(value), route
             yield from _named(getattr(value, "__dict__", {}), is_attribute=True)
+        else:
+            yield from ((data, held) for data in _library_data(value))
 
     def _inside_class(self, cls: type) -> Found:
         # Fields are the objects' own, and a named tuple's helpers differ between Pythons.
