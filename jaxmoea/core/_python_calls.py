@@ -34,12 +34,11 @@ def _row_of(value: Any, index: int, rows: tuple[int, ...]) -> Any:
     if isinstance(value, dict):
         return {name: _row_of(item, index, rows) for name, item in value.items()}
     length = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())[:1]
-    own = (
-        (value if isinstance(value, list | tuple) else np.asarray(value))[index]
-        if rows and length == rows
-        else value
-    )
-    return np.array(own)[()] if isinstance(own, np.ndarray | jax.Array) else own
+    if rows and length == rows:
+        value = (value if isinstance(value, list | tuple) else np.asarray(value))[index]
+    if isinstance(value, np.ndarray | jax.Array):
+        return np.array(value)[()]
+    return value.copy() if isinstance(value, list | set) else value
 
 
 # Row numbers, or one, with their outputs.

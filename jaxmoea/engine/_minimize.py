@@ -30,7 +30,12 @@ def _budget(pop_size: int, evaluations: int | None, generations: int | None, pre
     if evaluations is None:
         return min(checked_budget(pop_size, None, generations) + prepaid, _NO_LIMIT)
     if prepaid:
-        evaluations = min(whole_number("evaluations", evaluations) + prepaid, _NO_LIMIT)
+        if whole_number("evaluations", evaluations) + prepaid < pop_size:
+            raise ValueError(
+                f"evaluations={evaluations} and the {prepaid} usable points of start are less "
+                f"than one population of {pop_size}."
+            )
+        evaluations = min(evaluations + prepaid, _NO_LIMIT)
     return checked_budget(pop_size, evaluations, generations)
 
 
@@ -111,6 +116,7 @@ def minimize(
         interrupted=tally.interrupted or error is not None,
         seconds=tally.seconds - tally.compile_seconds,
         compile_seconds=tally.compile_seconds,
+        _known=known,
     )
     if error is not None:
         raise holding(error, result)

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int, PyTree
 from jaxmoea.core._legend import Legend
 from jaxmoea.engine._frames import evaluations_frame, frame_of
 from jaxmoea.execution._answer import RUN_ARRAYS, Record, distinct_rows, section
+from jaxmoea.execution._bookkeeping import Known
 from jaxmoea.execution._logbook import Logbook
 from jaxmoea.files._html import MOST_ROWS, counted, html_line, html_table
 from jaxmoea.kernels._shapes import ArrayLike
@@ -63,6 +64,7 @@ class Result:
     exhausted: Bool[np.ndarray, " runs"] = dataclasses.field(default_factory=_no_flags)
     _legend: Legend | None = None
     _logs: Sequence[Logbook] = ()
+    _known: Known | None = None
 
     def __len__(self) -> int:
         return len(self.seeds)
@@ -138,14 +140,24 @@ def legend_in(result: Result) -> Legend:
 
 
 def all_points(result: Result) -> "pd.DataFrame":
-    """The runs' answers, and their other evaluations where those were kept."""
+    """The runs' answers, their other evaluations where those were kept, and their start."""
     import pandas as pd
 
     X, F = (array.reshape(result.violation.size, -1) for array in (result.X, result.F))
     answers = frame_of(legend_in(result), X, F, {}, {"violation": result.violation.ravel()})
     kept = [run for run, log in enumerate(result._logs) if not log.outgrown]  # noqa: SLF001
-    # The tables come first, since their values are not rounded to the working precision.
-    return pd.concat([*(result.evaluated(run)[answers.columns] for run in kept), answers])
+    tables = [result.evaluated(run)[answers.columns] for run in kept]
+    if known := result._known:  # noqa: SLF001
+        tables += [
+            frame_of(legend_in(result), known.X, known.F, {}, {"violation": known.violation})
+        ]
+    # The answers come last, since their values are rounded to the working precision.
+    return pd.concat([*tables, answers])
+
+
+def _range_of(values: np.ndarray) -> str:
+    ends = lambda digits: [f"{end:.{digits}g}" for end in (values.min(), values.max())]
+    return " to ".join(ends(4) if len(set(ends(4))) == 2 else dict.fromkeys(ends(8)))
 
 
 def result_html(result: Result, seeded: bool) -> str:
@@ -153,7 +165,7 @@ def result_html(result: Result, seeded: bool) -> str:
     legend, rows = legend_in(result), []
     arrows = zip(legend.objective_titles, np.where(legend.maximize, "↑", "↓"), strict=True)
     for run, F in enumerate(masked_fronts(result, MOST_ROWS)):
-        ranges = [f"{f.min():.4g} to {f.max():.4g}" if len(f) else "–" for f in F.T]
+        ranges = [_range_of(f) if len(f) else "–" for f in F.T]
         counts = result.evaluations[run], result.failures[run], len(np.unique(F, axis=0))
         rows.append([result.seeds[run], *(f"{count:,}" for count in counts), *ranges])
     titles = ["Seed" if seeded else "Run", "Evaluations", "Failures", "Front"]

@@ -30,10 +30,13 @@ def _has_values(start: Any) -> bool:
     """Whether it is `(X, F)` or `(X, F, G)`, rather than two or three points."""
     if not (isinstance(start, tuple) and len(start) in (2, 3)):
         return False
-    rows = start[1]
-    return (isinstance(rows, list) and all(np.ndim(r) == 1 for r in rows)) or getattr(
-        rows, "ndim", 0
-    ) == 2
+    points, values = start[:2]
+    designs = isinstance(points, list) and all(isinstance(each, Mapping) for each in points)
+    if getattr(points, "ndim", 0) == 2 or getattr(values, "ndim", 0) == 2:
+        return True
+    if designs and not isinstance(values, Mapping):
+        return True
+    return isinstance(values, list) and all(np.ndim(row) == 1 for row in values)
 
 
 def _points(problem: Problem, start: Any) -> AnyArray:
@@ -76,6 +79,7 @@ def _variables_in(table: "pd.DataFrame", legend: Legend, problem: Problem) -> np
 
 def _from_arrays(problem: Problem, start: tuple[Any, ...]) -> tuple[np.ndarray, Values]:
     X, F = np.asarray(_points(problem, start[0]), float), np.asarray(start[1], float)
+    F = F[:, None] if F.ndim == problem.n_obj == 1 else F
     if problem.space.constrained and len(start) < 3:
         raise ValueError("This problem has constraints: give start=(X, F, G).")
     G = np.asarray(start[2], float) if len(start) == 3 else np.zeros((len(X), 0))
@@ -96,8 +100,9 @@ def _best_first(problem: Problem, X: np.ndarray, values: Values, pop_size: int) 
     X = checked_points(problem.space, X, "start").astype(float_type())
     rows = np.sort(np.unique(X, axis=0, return_index=True)[1])
     X, F, violation = X[rows], values[0][rows], values[1][rows]
-    usable = np.isfinite(F).all(axis=1) & np.isfinite(violation)
-    costs = np.where(usable[:, None], F, 0) * np.where(problem.maximize, -1, 1)
+    # A violation guides the search even where the objectives are missing.
+    usable = (np.isfinite(F).all(axis=1) | (violation > 0)) & np.isfinite(violation)
+    costs = np.where(np.isfinite(F), F, 0) * np.where(problem.maximize, -1, 1)
     fronts = np.asarray(rank(costs, usable, violation=violation))
     # Crowding matters only in the front that does not fit whole.
     split = np.sort(fronts)[min(pop_size, len(X)) - 1]

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,13 +41,23 @@ def _header(path: Path, line: bytes) -> JsonTable:
     return header
 
 
+def _with_floats(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they were written as text."""
+    if isinstance(value, dict):
+        return {name: _with_floats(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_floats, value))
+    return float(value) if value in ("nan", "inf", "-inf") else value
+
+
 def _entry(line: bytes, header: JsonTable) -> tuple[tuple[int, int], Entry]:
     data, problem = json.loads(line), header["problem"]["fingerprint"]
     x, f, g = (np.array(data[name], float) for name in "xfg")
     shapes = (problem["n_var"],), (len(problem["maximize"]),), (g.size,)
     if (x.shape, f.shape, g.shape) != shapes or not np.isfinite(x).all() or data["n"] < 0:
         raise ValueError("its numbers do not fit the problem")
-    return (int(data["seed"]), int(data["n"])), Entry(x, f, g, dict(data.get("extras", {})))
+    extras = _with_floats(dict(data.get("extras", {})))
+    return (int(data["seed"]), int(data["n"])), Entry(x, f, g, extras)
 
 
 def read(path: Path) -> Contents:

@@ -153,3 +153,40 @@ def test_mistakes_cost_no_evaluation(given, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         jm.minimize(problem, PLANNER, **given)
     assert not calls
+
+
+def test_a_chain_of_starts_forgets_no_point():
+    (problem, calls), result = counting(), None
+    for _ in range(4):
+        result = jm.minimize(problem, PLANNER, evaluations=24, start=result, unique=True)
+    assert len(calls) == len(set(calls)) == 96
+
+
+@pytest.mark.filterwarnings("ignore:.*feasible")
+def test_a_start_keeps_infeasible_points_that_have_no_objectives():
+    problem, _ = counting(lambda d: (np.nan, np.nan), constraints=lambda d: 1 + sum(values(d)))
+    first = jm.minimize(problem, PLANNER, evaluations=80)
+    second = jm.minimize(problem, PLANNER, evaluations=1, start=first)
+    assert second.violation.min() == first.violation.min() == 10
+
+
+def test_extras_are_copied_and_keep_their_nans_in_a_journal(tmp_path):
+    reused = [0]
+
+    def model(design):
+        reused[0] = design["span"]
+        return values(design), {"spans": reused, "time": np.nan}
+
+    result = jm.minimize(counting(model)[0], PLANNER, evaluations=8, journal=tmp_path / "j")
+    for table in (result.evaluated(), jm.read_journal(tmp_path / "j")):
+        assert table["spans"].sum() == table["span"].tolist() and table["time"].isna().all()
+
+
+@pytest.mark.every_algorithm
+def test_one_objective_starts_from_a_flat_list_of_values():
+    problem = jm.Problem.from_numpy(lambda x: 1 + x[0], [0], [1], n_obj=1)
+    start = np.array([[0.0], [0.5]]), [1, 1.5]
+    result = jm.minimize(problem, jm.HAEA(8), evaluations=6, start=start)
+    assert result.front()[1].tolist() == [[1]] and len(result.evaluated()) == 6
+    with pytest.raises(ValueError, match="evaluations=5 and the 2 usable points"):
+        jm.minimize(problem, jm.HAEA(8), evaluations=5, start=start)
