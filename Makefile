@@ -6,13 +6,13 @@ BIN := $(VENV)/bin
 PYTEST := -m pytest -q -n auto --dist loadgroup
 OLDEST_JAX := 0.10.0
 
-.PHONY: demo test quick test-algorithms test-versions test-viewers lint api
+.PHONY: demo test quick test-algorithms test-versions test-integration lint api
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmoea run --problem zdt1 --algorithm pal-moead --pop-size 25 --seeds 100 --evaluations 25000 --out results
 
 test: lint
-	$(BIN)/python $(PYTEST) -m "not every_jax and not every_algorithm and not viewers"
+	$(BIN)/python $(PYTEST) -m "not every_jax and not every_algorithm and not integration"
 
 quick: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -22,8 +22,8 @@ quick: $(VENV)/.installed-dev
 test-algorithms: $(VENV)/.installed-dev
 	$(BIN)/python $(PYTEST) -m every_algorithm
 
-test-viewers: $(VENV)/.installed-dev
-	$(BIN)/python $(PYTEST) -m viewers
+test-integration: $(VENV)/.installed-dev
+	$(BIN)/python $(PYTEST) -m integration
 
 test-versions:
 	$(PYTHON) -m venv .venv-oldest

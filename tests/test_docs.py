@@ -14,9 +14,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def case(page):
-    slow = "gradients.md", "jax-models.md", "variables.md", "costly-models.md"
+    slow = "gradients.md", "jax-models.md", "variables.md", "default.md", "grad-moead.md"
     marks = [pytest.mark.every_algorithm] * (page.name in slow)
-    marks += [pytest.mark.viewers] * (page.name == "results.md")
+    marks += [pytest.mark.integration] * (page.name in ("results.md", "costly-models.md"))
     return pytest.param(page, id=page.name, marks=marks)
 
 

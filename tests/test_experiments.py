@@ -47,6 +47,7 @@ def test_a_gap_counts_both_directions_alike():
     assert fit.gap([2, 0.5]) == "100.00%" and fit.gap([1, 1.21]) == "10.00%"
 
 
+@pytest.mark.every_algorithm
 def test_the_references_for_zdt3_and_zdt6_give_the_printed_igd_of_plain_moead():
     algorithm = {"name": "moead-de", "crossover": {"rate": 0.25}}
     results = jm.sweep(["zdt3", "zdt6"], [algorithm], pop_size=25, evaluations=25_000, seeds=5)
@@ -64,6 +65,7 @@ def test_references_on_a_grid_have_the_extents_of_jmetals_files(name, low, high)
     np.testing.assert_allclose([front.min(axis=0), front.max(axis=0)], [low, high], atol=3e-3)
 
 
+@pytest.mark.integration
 def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
     case = Case("RE", "re21", 600, ("nsga2",))
     outcome = comparison.compared(tmp_path, ["No survey"], case)
@@ -75,6 +77,7 @@ def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
     assert "No survey" in comparison.ablation([outcome])
 
 
+@pytest.mark.integration
 def test_the_benchmark_runs_beside_pygmo():
     pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
     assert against_peers.single_run(quick=True).count("×") == 2

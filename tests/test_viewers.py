@@ -14,7 +14,7 @@ from pymoo.problems import get_problem
 import jaxmoea as jm
 from tests.helpers import ROOT, blocks, median_hypervolume
 
-pytestmark = pytest.mark.viewers
+pytestmark = pytest.mark.integration
 
 LABEL = "pymoo <img src=x onerror=alert(1)>"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]

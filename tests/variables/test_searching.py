@@ -140,7 +140,7 @@ def test_the_default_reaches_known_fronts(task, least):
     assert least <= shares.min() and shares.max() <= 1.0001
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.integration
 def test_the_comparison_with_optuna_scores_the_same_model():
     for F in (
         *tuning.ours("default", 1, 100),
