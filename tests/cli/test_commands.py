@@ -8,6 +8,8 @@ import pytest
 import jaxmoea as jm
 from tests.helpers import python
 
+pytestmark = pytest.mark.integration
+
 SMALL = ("--algorithm", "nsga2", "--pop-size", 12, "--generations", 40, "--seeds", 3)
 
 

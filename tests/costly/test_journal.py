@@ -15,6 +15,8 @@ import jaxmoea as jm
 from tests.costly.model import PLANNER, assert_true_values, counting, designs_in, values
 from tests.helpers import ROOT, assert_same_runs
 
+pytestmark = pytest.mark.integration
+
 SCRIPT = """
 import os, signal, sys
 from concurrent.futures import ThreadPoolExecutor

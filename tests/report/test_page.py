@@ -8,6 +8,8 @@ import jaxmoea as jm
 from jaxmoea import report
 from jaxmoea.report._front_plots import attainment_surface
 
+pytestmark = pytest.mark.integration
+
 NASTY = r"_<script>$\bad$ & co"
 
 

@@ -11,6 +11,8 @@ import jaxmoea as jm
 from experiments.design_spaces import known_fronts, tuning
 from tests.helpers import algorithm_cases, assert_same_runs
 
+pytestmark = pytest.mark.every_algorithm
+
 VARIABLES = {
     "rate": jm.Real(1e-4, 1, log=True),
     "layers": jm.Integer(1, 8),
@@ -131,7 +133,6 @@ def test_pymoos_mixed_variables():
     np.testing.assert_allclose(result.front()[1].sum(axis=1), 9, rtol=1e-6)
 
 
-@pytest.mark.every_algorithm
 @pytest.mark.parametrize(
     ("task", "least"), list(zip(known_fronts.TASKS, [0.99, 0.98, 0.98], strict=True))
 )
@@ -140,7 +141,6 @@ def test_the_default_reaches_known_fronts(task, least):
     assert least <= shares.min() and shares.max() <= 1.0001
 
 
-@pytest.mark.integration
 def test_the_comparison_with_optuna_scores_the_same_model():
     for F in (
         *tuning.ours("default", 1, 100),
