@@ -24,7 +24,7 @@ from jaxmoea.files._run_tables import (
     titled_columns,
     with_named_header,
 )
-from jaxmoea.files._sets import run_columns, set_numbers
+from jaxmoea.files._sets import set_numbers
 from jaxmoea.files._table import Table, find_table
 from jaxmoea.files._text import decode
 
@@ -229,4 +229,4 @@ def _from_text(
     points = np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places))
     if runs is not None:
         return points, np.array(run_numbers(table, runs.titles, labels, places))
-    return points, np.array(set_numbers(table, [p for p in run_columns(table) if p not in places]))
+    return points, np.array(set_numbers(table, places))

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxmoea.files._sets import set_numbers
+from jaxmoea.files._sets import block_numbers
 from jaxmoea.files._table import Table, split_fields
 from jaxmoea.files._text import spreadsheet_text
 
@@ -107,7 +107,7 @@ def run_numbers(table: Table, titles: Titles, labels: list[int], used: list[int]
         numbers: dict[tuple[str, ...], int] = {}
         rows = zip(*(_column(table, place) for place in labels), strict=True)
         return [numbers.setdefault(row, len(numbers)) for row in rows]
-    if not any(blocks := set_numbers(table, [])):
+    if not any(blocks := block_numbers(table)):
         spare = _spare_columns(table, titles)
         _warn_of_unused_labels(table, {p: name for p, name in spare.items() if p not in used})
     return blocks

@@ -7,7 +7,7 @@ from jaxmoea.files._table import Table, is_disabled_row
 _RUN_COLUMNS = {"set", "run", "seed", "algorithm", "problem"}
 
 
-def _blocks(table: Table) -> list[int]:
+def block_numbers(table: Table) -> list[int]:
     """For each row, how many separators lie between it and the first row."""
     blanks, marked = [], []
     for above, below in itertools.pairwise(table.rows):
@@ -21,14 +21,15 @@ def _blocks(table: Table) -> list[int]:
     return list(itertools.accumulate(separated, initial=0))
 
 
-def run_columns(table: Table) -> list[int]:
-    return [place for place, name in enumerate(table.header or []) if name.lower() in _RUN_COLUMNS]
-
-
-def set_numbers(table: Table, labels: list[int]) -> list[int]:
-    """Each row's set, counting from 0: blank lines, # lines or those columns set them apart."""
+def set_numbers(table: Table, objectives: list[int]) -> list[int]:
+    """Each row's set, counting from 0: blank lines, # lines or a column of runs set them apart."""
+    labels = [
+        place
+        for place, name in enumerate(table.header or [])
+        if name.lower() in _RUN_COLUMNS and place not in objectives
+    ]
     numbers: dict[tuple[int | str, ...], int] = {}
     return [
         numbers.setdefault((block, *(row.fields[place] for place in labels)), len(numbers))
-        for block, row in zip(_blocks(table), table.rows, strict=True)
+        for block, row in zip(block_numbers(table), table.rows, strict=True)
     ]
