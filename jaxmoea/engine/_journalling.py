@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmoea.core._legend import Legend
+from jaxmoea.core._legend import Legend, free_titles
 from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Outputs
 from jaxmoea.core._python_model import PythonModel
@@ -148,8 +148,7 @@ def read_journal(path: str | os.PathLike[str]) -> "pd.DataFrame":
     for (seed, number), (x, *outputs) in entries.items():
         logs[seed].enter(np.array(number), x, Outputs(*outputs))  # type: ignore[arg-type]
     frames = [evaluations_frame(legend, log) for log in logs.values()]
-    table, title = pd.concat(frames), "seed"
-    while title in table:
-        title += "_"
+    table = pd.concat(frames)
+    (title,) = free_titles(["seed"], table)
     table.insert(0, title, np.repeat(list(logs), list(map(len, frames))))
     return table
