@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoea.core._algorithm_checks import label_of
-from jaxmoea.core._problem import legend_of, model_of
+from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Outputs
 from jaxmoea.engine._journalling import opened
 from jaxmoea.engine._one_run import RunSoFar, run_so_far
@@ -63,11 +63,11 @@ def _checked(cell: Cell, wishes: Wishes) -> bool:
 
 
 def _one_at_a_time(callback: Callable[[RunSoFar], object], cell: Cell) -> Callable[[Record], bool]:
-    lock, legend = threading.Lock(), legend_of(cell.problem).on_host()
+    lock = threading.Lock()
 
     def call(record: Record) -> bool:
         with lock:
-            return bool(callback(run_so_far(record, legend)))
+            return bool(callback(run_so_far(record, cell.legend)))
 
     return call
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from jaxmoea.algorithms._registry import default_name, get, is_default
 from jaxmoea.core._algorithm import AnyAlgorithm, check_pair, checked_algorithm
 from jaxmoea.core._algorithm_checks import checked_budget, label_of
-from jaxmoea.core._problem import Problem, legend_of
+from jaxmoea.core._problem import Problem
 from jaxmoea.engine._accounts import Wishes, keeping_books
 from jaxmoea.engine._in_memory import run_in_memory
 from jaxmoea.engine._one_run import RunSoFar
@@ -112,7 +112,7 @@ def minimize(
     if not arrays:
         raise tally.errors[key]
     result = dataclasses.replace(
-        result_of(arrays[key], str(machine), legend_of(problem).on_host()),
+        result_of(arrays[key], str(machine), cell.legend),
         interrupted=tally.interrupted or error is not None,
         seconds=tally.seconds - tally.compile_seconds,
         compile_seconds=tally.compile_seconds,

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Collection, Iterator, Sequence
 
-from jaxmoea.core._problem import legend_of
 from jaxmoea.engine._accounts import recording_python_models
 from jaxmoea.engine._comparison import ProblemFacts, Results
 from jaxmoea.engine._in_memory import run_in_memory
@@ -60,7 +59,7 @@ def sweep(
     errors = {key: one_line(error) for key, error in tally.errors.items()}
     lacking = {c.key: len(seeds) - len(arrays.get(c.key, {}).get("seed", ())) for c in cells}
     one_each = {cell.key[0]: cell for cell in cells}
-    legends = {name: legend_of(cell.problem).on_host() for name, cell in one_each.items()}
+    legends = {name: cell.legend for name, cell in one_each.items()}
     results = Results(
         {key: functools.partial(_as_one_block, block) for key, block in arrays.items()},
         {

@@ -13,8 +13,9 @@ from jaxtyping import Float, PyTree
 
 from jaxmoea.core._algorithm import AnyAlgorithm
 from jaxmoea.core._algorithm_code import code_of
+from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Traces
-from jaxmoea.core._problem import Problem, model_of
+from jaxmoea.core._problem import Problem, legend_of, model_of
 from jaxmoea.core._python_model import ExternalModel, PythonModel
 from jaxmoea.execution._bookkeeping import Bookkeeping
 from jaxmoea.execution._evaluators import Evaluator, evaluator_of
@@ -70,6 +71,10 @@ class Cell:
         model = model_of(self.problem)
         pooled = isinstance(model, PythonModel) and isinstance(model.caller.executor, Executor)
         return cast(PythonModel, model).caller.workers if pooled else 0
+
+    @functools.cached_property
+    def legend(self) -> Legend:
+        return legend_of(self.problem).on_host()
 
     @functools.cached_property
     def evaluator(self) -> Evaluator:

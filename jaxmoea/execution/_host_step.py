@@ -5,7 +5,6 @@ from jaxtyping import PyTree
 
 from jaxmoea.core._driver import evaluation_keys
 from jaxmoea.core._pool import pause
-from jaxmoea.core._problem import legend_of
 from jaxmoea.core._python_calls import Ledger, Outputs
 from jaxmoea.core._state import Asked, FirstAsked
 from jaxmoea.execution._batch import Progress
@@ -89,8 +88,8 @@ class HostStep:
     def _line(self, row: int, outputs: Outputs) -> JsonTable:
         line = {"seed": self._seed, "n": self._numbers(np.array(row)), "x": self.X[row]}
         line |= {"f": outputs.F, "g": outputs.G}
-        if (legend := legend_of(self._cell.problem)).variables is not None:
-            columns = legend.on_host().variable_columns(self.X[row : row + 1])
+        if (legend := self._cell.legend).variables is not None:
+            columns = legend.variable_columns(self.X[row : row + 1])
             line["design"] = {title: cells[0] for title, cells in columns.items()}
         return line | ({"extras": outputs.extras} if outputs.extras else {})
 
