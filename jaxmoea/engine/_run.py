@@ -1,5 +1,6 @@
 """One run as a pure function."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import NoReturn
@@ -29,6 +30,7 @@ from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import as_views, is_traced
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import ArrayLike, Count, RawKey
+from jaxmoea.kernels._sharding import on_own_device
 from jaxmoea.kernels._struct import Struct, static
 from jaxmoea.options._checks import whole_number
 
@@ -158,6 +160,19 @@ def run(
         history: What to record along the way.
     """
     check_pair(algorithm, problem)
+    once = functools.partial(_run_once, generations, evaluations, history)
+    return on_own_device(once, problem, algorithm, key, start)
+
+
+def _run_once(
+    generations: int | None,
+    evaluations: int | None,
+    history: History | int | None,
+    problem: Problem,
+    algorithm: AnyAlgorithm,
+    key: Array,
+    start: ArrayLike | None,
+) -> Run:
     space, size = problem.space, algorithm.pop_size
     budget = np.int32(checked_budget(size, evaluations, generations))
     words, points = random.as_key(key), checked_start(space, start, size)
