@@ -28,8 +28,8 @@ from jaxmoea.core._scale import Scale
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Asked, FirstAsked, Fresh, Memory, Phase, Started
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import indices
-from jaxmoea.kernels._backend import select
+from jaxmoea.kernels._arrays import indices, with_row
+from jaxmoea.kernels._backend import per_backend, select
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import AnyArray, Count
 
@@ -201,7 +201,15 @@ def _selected(
 
 def _with_children(brood: Population, turn: Array, children: Population) -> Population:
     rows = (turn + indices(len(children))) % len(brood)
-    return jax.tree.map(lambda old, new: old.at[rows].set(new), brood, children)
+
+    def put(brood: Population, item: tuple[Array, Population]) -> tuple[Population, None]:
+        return jax.tree.map(lambda old, new: with_row(old, item[0], new), brood, item[1]), None
+
+    # A loop rather than a scatter, which a single kernel cannot hold.
+    return per_backend(
+        lambda: lax.scan(put, brood, (rows, children))[0],
+        lambda: jax.tree.map(lambda old, new: old.at[rows].set(new), brood, children),
+    )
 
 
 def _rescaled(

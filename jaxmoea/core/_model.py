@@ -95,6 +95,10 @@ class Model(Struct):
         """The model in a form that is equal for as long as it computes the same."""
         return self
 
+    def among_siblings(self) -> "Model":
+        """The same values from a form that related models share, so one program serves them."""
+        return self
+
     def watching(self, compute: Callable[[], T]) -> tuple[T, dict[str, str]]:
         """The result of a program that calls it, and warnings on what it returned there."""
         return compute(), {}

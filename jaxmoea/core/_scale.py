@@ -2,13 +2,14 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Bool, Float
 
 from jaxmoea.core._population import Population
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import extents, indices, take
 from jaxmoea.kernels._backend import when
+from jaxmoea.kernels._sorting import order
 from jaxmoea.kernels._struct import Struct
 
 # Objectives this many times apart in size defeat distances and scalarizing functions.
@@ -25,7 +26,8 @@ _ORDINARY_RATIO = 100.0
 
 def _ascending(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
     """Each column's masked values in order, followed by copies of its greatest."""
-    return jnp.sort(jnp.where(mask[:, None], F, extents(F, mask)[1][None]), axis=0)
+    filled = jnp.where(mask[:, None], F, extents(F, mask)[1][None])
+    return lax.map(lambda column: take(column, order(column)), filled.T).T
 
 
 def _typical_sizes(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
@@ -35,14 +37,13 @@ def _typical_sizes(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]
     return jnp.where(middle > low, middle - low, jnp.where(high > low, high - low, 1))
 
 
-def _ceiling(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
+def _ceiling(values: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
     """Per objective, the value above which penalties lie: beyond a wide gap, or beyond all."""
-    values = _ascending(F, mask)
     sizes = jnp.maximum(jnp.abs(values), jnp.abs(values[:1]))
-    enough = (indices(len(F))[:, None] >= _LEAST_ORDINARY - 1) & (sizes > 0)
+    enough = (indices(len(mask))[:, None] >= _LEAST_ORDINARY - 1) & (sizes > 0)
     beyond = jnp.full_like(values[:1], jnp.inf)
     following = jnp.concatenate([values[1:], beyond])
-    one_value = (following == values[-1:]) & (indices(len(F))[:, None] + 2 < mask.sum())
+    one_value = (following == values[-1:]) & (indices(len(mask))[:, None] + 2 < mask.sum())
     bars = jnp.where(one_value, _PENALTY_RATIO * sizes, _VAST_RATIO * jnp.maximum(sizes, 1))
     return jnp.where(enough & (following > bars), bars, jnp.inf).min(axis=0)
 
@@ -54,9 +55,9 @@ def _near_the_best(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]
     return mask & (bars[None] >= F).all(axis=1)
 
 
-def _plateau(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
+def _plateau(values: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
     """Where most values are alike, the size of values that would show them up; else 0."""
-    values, count = _ascending(F, mask), mask.sum()
+    count = mask.sum()
     lower, upper = values[count // 4], values[3 * count // 4]
     alike = (upper == lower) | ((lower > _PENALTY_RATIO) & (upper - lower < lower))
     size = jnp.where(alike, lower / _PENALTY_RATIO, 0)
@@ -92,7 +93,10 @@ class Scale(Struct):
         F, counted = population.F, population.valid
         scale = Scale(jnp.array(False), jnp.ones(space.n_obj))
         if space.revision > 1 and not space.standard:
-            scale = scale.replace(ceiling=_ceiling(F, counted), plateau=_plateau(F, counted))
+            values = _ascending(F, counted)
+            scale = scale.replace(
+                ceiling=_ceiling(values, counted), plateau=_plateau(values, counted)
+            )
             counted = _near_the_best(F, scale.ordinary(F, counted))
         if normalize is False or (normalize == "auto" and space.standard):
             return scale

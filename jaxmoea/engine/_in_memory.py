@@ -1,7 +1,6 @@
 """Running cells on this machine, and keeping their results in memory."""
 
 import contextlib
-import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
@@ -29,9 +28,8 @@ def run_in_memory(
     workers = LocalWorkers(cells, len(seeds))
     machine, size = workers.machine, None if tile is None else whole_number("tile", tile)
     check_results_fit(cells, len(seeds))
-    schedule = Schedule(cells, seeds, machine, size)
+    schedule = Schedule(cells, seeds, machine, size, stopping)
     turns = math.ceil(schedule.tile_count / (workers.threads_for(cells[0]) or 1))
-    stopping = dataclasses.replace(stopping, seconds=stopping.seconds / turns)
     records: dict[Key, dict[int, Record]] = {cell.key: {} for cell in cells}
 
     def keep(batch: Batch, final: bool) -> None:
@@ -44,7 +42,7 @@ def run_in_memory(
             records[cell.key][int(record["seed"])] = record | {"unfinished": np.array(unfinished)}
 
     with progress_bar(len(cells) * len(seeds), progress) as advance:
-        tally = execute(schedule.batches(stopping), workers, keep, advance)
+        tally = execute(schedule.batches(turns), workers, keep, advance)
     results = {
         key: stacked([runs[seed] for seed in seeds if seed in runs])
         for key, runs in records.items()

@@ -3,12 +3,14 @@
 import dataclasses
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import PyTree
 
 from jaxmoea.core._python_calls import Ledger
 from jaxmoea.core._state import Started
+from jaxmoea.execution._alternation import Held
 from jaxmoea.execution._answer import Answer, Record
 from jaxmoea.execution._cells import Cell, Key, Runs
 from jaxmoea.execution._doubts import Doubts
@@ -27,6 +29,8 @@ class Progress:
     state: Started[PyTree] | None = None
     # In place of `state`, when it comes from a checkpoint or another process.
     state_arrays: Record | None = None
+    # In place of `state`, while a Python model's run is being taken further.
+    held: Held | None = None
     # With a Python model, the state may be some evaluations further on.
     generation: int = 0
     snapshots: list[Record] = dataclasses.field(default_factory=list)
@@ -68,19 +72,30 @@ class Progress:
         self.move(**vars(Progress(self.finished + records)) | lasting)
 
 
+class Tiling(NamedTuple):
+    """How one call of a program takes several runs."""
+
+    size: int
+    # Whether they are runs of one cell, each computed as if it were alone, or under `vmap`.
+    in_turn: bool
+    # Which input leaves differ between the cells that may share a tile.
+    varying: tuple[bool, ...]
+
+
 @dataclasses.dataclass(eq=False)
 class Batch:
     runs: Runs
-    # How many runs one call of the program takes.
-    tile: int
-    # Which input leaves differ between the cells that may share a tile.
-    varying: tuple[bool, ...]
+    tiling: Tiling
     stopping: Stopping
     settings: JaxSettings
     progress: Progress = dataclasses.field(default_factory=Progress)
     # How many runs it had besides, which are finished and stored.
     dropped: int = 0
     saved_at: float = dataclasses.field(default_factory=time.monotonic)
+
+    @property
+    def tile(self) -> int:
+        return self.tiling.size
 
     @property
     def keys(self) -> set[Key]:

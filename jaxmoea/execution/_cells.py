@@ -9,7 +9,7 @@ from typing import cast
 
 import jax
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Float
 
 from jaxmoea.core._algorithm import AnyAlgorithm
 from jaxmoea.core._algorithm_code import code_of
@@ -22,6 +22,7 @@ from jaxmoea.execution._evaluators import Evaluator, evaluator_of
 from jaxmoea.execution._history import History
 from jaxmoea.execution._loop import Inputs, current_model
 from jaxmoea.execution._scoring import Scoring, true_scoring
+from jaxmoea.execution._signatures import shape_of
 from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels._arrays import as_views
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
@@ -34,11 +35,6 @@ Key = tuple[str, str]
 
 def spelled(key: Key) -> str:
     return f"{key[1]} on {key[0]}"
-
-
-def _shape_of(tree: PyTree) -> Hashable:
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,7 +92,7 @@ class Cell:
         budgets = np.int32(self.planned), np.int32(self.limit)
         given = Inputs(self.problem.space, model, self.algorithm, *budgets, self.start, None)
         inputs: Inputs = as_views(jax.tree.map(as_array, given))
-        shape = _shape_of((inputs.algorithm, inputs.space))
+        shape = shape_of((inputs.algorithm, inputs.space))
         if shape not in self.traces:
             self.traces[shape] = code_of(inputs.algorithm, inputs.space)
         model = current_model(inputs.model, inputs.space, self.algorithm, self.traces)
@@ -105,7 +101,7 @@ class Cell:
     @functools.cached_property
     def signature(self) -> Hashable:
         """Equal for cells that differ only in numbers, and so share a compiled program."""
-        return self.in_python, _shape_of(self.inputs)
+        return self.in_python, shape_of(self.inputs)
 
     @functools.cached_property
     def paces(self) -> dict[int, float]:

@@ -1,14 +1,20 @@
-"""Compiling on another thread, and the options that only our own code is compiled with."""
+"""Compiling each step once, and the options that only our own code is compiled with."""
 
 import functools
-from collections.abc import Callable
+import threading
+import weakref
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Self, cast
 
 import jax
 from jax import Device
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled, Lowered, Wrapped
 from jaxtyping import PyTree
 
+from jaxmoea.execution._disk_cache import DiskCache
+from jaxmoea.execution._signatures import plain_shape, shape_of
+from jaxmoea.execution._thread_pool import taking_turns
 from jaxmoea.kernels._settings import JaxSettings
 
 # Undocumented, and not safe for all code: wide vectors miscompile `arctan` in JAX 0.10.
@@ -36,24 +42,102 @@ def compiled(lowered: Lowered, settings: JaxSettings) -> Compiled:
         return lowered.compile()
 
 
-class Compiler(ThreadPoolExecutor):
-    """XLA compiles each step of a program in the background while the next is traced."""
+class Step:
+    """A compiled function, which every program that needs it shares."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self._steps: list[Future[Compiled]] = []
+        self.begun = threading.Lock()
+        # Those of its results, which are known while it still compiles.
+        self.shapes: PyTree = None
+        self.ready: Future[Callable[..., PyTree]] | None = None
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        return self._call(*arguments)
+
+    @functools.cached_property
+    def _call(self) -> Callable[..., PyTree]:
+        return cast("Future[Callable[..., PyTree]]", self.ready).result()
+
+
+# A step lasts as long as a program holds it.
+_STEPS: weakref.WeakValueDictionary[Hashable, Step] = weakref.WeakValueDictionary()
+_finding = threading.Lock()
+
+
+class Compiler:
+    """Finds a program's steps in memory or on disk, or compiles each while the next is traced.
+
+    At the end of its `with` block, all are ready.
+    """
+
+    def __init__(self, device: Device) -> None:
+        self._device, self._settings = device, JaxSettings.current()
+        self._threads, self._disk = ThreadPoolExecutor(), DiskCache(device)
+        self._awaited: list[Future[Callable[..., PyTree]]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        self._threads.shutdown()
+        for future in () if error else self._awaited:
+            future.result()
 
     def add(
         self,
-        step: Callable[..., PyTree],
+        function: Callable[..., PyTree],
         *arguments: PyTree,
-        options: dict[str, str | int] | None = None,
-    ) -> PyTree:
-        """Begin to compile a step, and give the shapes of its results."""
-        # A function of its own, so that JAX forgets the trace when the program is dropped.
-        lowered = jax.jit(functools.partial(step), compiler_options=options).lower(*arguments)
-        self._steps.append(self.submit(compiled, lowered, JaxSettings.current()))
-        return lowered.out_info
+        fixed: tuple[Hashable, ...] = (),
+        ours: bool = False,
+        donated: tuple[int, ...] = (),
+    ) -> Step:
+        """The step that computes `function(*fixed, *arguments)`.
 
-    def steps(self) -> list[Compiled]:
-        return [step.result() for step in self._steps]
+        Args:
+            function: Defined at the top of a module, so that all it depends on is named here.
+            ours: Whether we wrote all its arithmetic, which may then be tuned.
+            donated: The arguments whose memory it may reuse.
+        """
+        options = tuning_options(self._device) if ours else {}
+        recipe = function, fixed, shape_of(arguments), tuple(options.items()), donated
+        step = self._shared(recipe)
+        with step.begun:
+            if step.ready is None or (step.ready.done() and step.ready.exception()):
+                # A function of its own, so that JAX forgets the trace when the step is dropped.
+                own = functools.partial(function, *fixed)
+                jitted = jax.jit(own, compiler_options=options or None, donate_argnums=donated)
+                self._begin(step, recipe, jitted, arguments, ours)
+        self._awaited.append(cast("Future[Callable[..., PyTree]]", step.ready))
+        return step
+
+    def outline(self, function: Callable[..., PyTree], *arguments: PyTree) -> Step:
+        """A step of which only the shapes are wanted."""
+        recipe = "outline", function, shape_of(arguments)
+        step = self._shared(recipe)
+        with step.begun:
+            if step.shapes is None:
+                name = self._disk.name_of_recipe(recipe)
+                traced = lambda: jax.eval_shape(functools.partial(function), *arguments)
+                step.shapes = self._disk.shapes(name, lambda: jax.tree.map(plain_shape, traced()))
+        return step
+
+    def _shared(self, recipe: Hashable) -> Step:
+        with _finding:
+            return _STEPS.setdefault((recipe, self._settings, self._device), Step())
+
+    def _begin(
+        self, step: Step, recipe: Hashable, jitted: Wrapped, arguments: PyTree, ours: bool
+    ) -> None:
+        name = self._disk.name_of_recipe(recipe)
+        if found := self._disk.load_untraced(name, arguments):
+            step.shapes, step.ready = found[0], self._threads.submit(lambda: found[1])
+            return
+        lowered = jitted.lower(*arguments)
+        step.shapes = jax.tree.map(plain_shape, lowered.out_info)
+        step.ready = self._threads.submit(self._finished, lowered, name, ours)
+
+    def _finished(self, lowered: Lowered, name: str | None, ours: bool) -> Callable[..., PyTree]:
+        build = lambda: compiled(lowered, self._settings)
+        with self._settings.applied():
+            program = self._disk.load_or_build(lowered, name, ours, build)
+        return program if ours or self._device.platform != "cpu" else taking_turns(program)

@@ -7,10 +7,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from jaxmoea.core._model import Model
+from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._population import total_violation
 from jaxmoea.core._problem import Problem
+from jaxmoea.core._space import Space
 from jaxmoea.execution._answer import Answer
+from jaxmoea.execution._compiling import Compiler
 from jaxmoea.execution._thread_pool import cpu_cores, occupying
 from jaxmoea.kernels._coarseness import coarse_front, coarse_sample, may_be_coarse
 from jaxmoea.kernels._settings import algorithm_settings
@@ -20,20 +22,25 @@ from jaxmoea.kernels._shapes import AnyArray
 Doubts = dict[str, str]
 # Objectives, total violations and constraint values.
 Values = Sequence[AnyArray]
-Plain = Callable[[Model, AnyArray], Values]
+Plain = Callable[[Model, AnyArray, None], Values]
 
 # Two programs may round differently, and a model may magnify that.
 _TOLERANCE = 1e-3
 
 
 @algorithm_settings()
-def plainly(model: Model, X: Float[Array, "points n_var"]) -> Values:
+def plainly(model: Model, X: Float[Array, "points n_var"], keys: Keys) -> Values:
     """For a program of their own."""
-    F, G = model.measure(X)
+    F, G = model.measure(X, keys)
     return F, total_violation(G), G
 
 
 _plainly = jax.jit(plainly)
+
+
+def plain_step(compiler: Compiler, model: Model, X: AnyArray, space: Space) -> Plain:
+    """A stochastic model has no one value to check an answer against, and so needs none."""
+    return _plainly if space.stochastic else compiler.add(plainly, model, X, None)
 
 
 def scattered_points(problem: Problem, count: int) -> np.ndarray:
@@ -110,7 +117,7 @@ def doubts_of_answer(
     if current.calls_the_host:
         return doubts
     scattered = scattered_points(given, len(answer.X)).astype(answer.X.dtype)
-    recomputed, sample = (jax.device_get(plain(current, X)) for X in (answer.X, scattered))
+    recomputed, sample = (jax.device_get(plain(current, X, None)) for X in (answer.X, scattered))
     if current.is_users_jax:
         # Only float64 can tell a coarse objective from one that is constant but for rounding.
         suspects = [scattered] * may_be_coarse(sample[0]) + [np.asarray(answer.X)] * bool(doubts)

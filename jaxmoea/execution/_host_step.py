@@ -1,17 +1,30 @@
 """One step's points on the host: which they are to be, and getting their values."""
 
-import numpy as np
-from jaxtyping import PyTree
+from typing import NamedTuple
 
-from jaxmoea.core._driver import evaluation_keys
+import numpy as np
+
+from jaxmoea.core._model import Keys
 from jaxmoea.core._pool import pause
 from jaxmoea.core._python_calls import Ledger, Outputs
-from jaxmoea.core._state import Asked, FirstAsked
+from jaxmoea.core._space import Space
 from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell
 from jaxmoea.execution._logbook import Logbook
 from jaxmoea.execution._uniqueness import SharedValues, Visited
 from jaxmoea.files._json import JsonTable
+from jaxmoea.kernels._shapes import RawKey
+
+
+class Request(NamedTuple):
+    """What an algorithm has asked for, and as much of its state as the host needs."""
+
+    points: np.ndarray
+    keys: Keys
+    evaluations: int
+    limit: int
+    space: Space
+    key: RawKey
 
 
 class HostStep:
@@ -21,18 +34,21 @@ class HostStep:
     are recorded under its number, whatever the algorithm asked for.
     """
 
-    def __init__(
-        self, cell: Cell, seed: int, asked: FirstAsked | Asked[PyTree], progress: Progress
-    ) -> None:
+    def __init__(self, cell: Cell, seed: int, request: Request, progress: Progress) -> None:
         self._cell, self._books, self._seed = cell, cell.bookkeeping, seed
-        self._asked, self._progress = asked, progress
-        self.X, self.before = np.array(asked.points), int(np.asarray(asked.evaluations))
+        self._request, self._progress = request, progress
+        self.X, self.before = request.points.copy(), request.evaluations
         # The rows from here on lie beyond the budget, or the space has no point left for them.
-        self._count = min(len(self.X), int(np.asarray(asked.limit)) - self.before)
+        self._count = min(len(self.X), request.limit - self.before)
         self.ledger = progress.ledger or Ledger.blank(len(self.X), cell.problem.n_obj)
         if progress.log is None and self._books.room:
             sizes = cell.problem.n_var, cell.problem.n_obj
             progress.log = Logbook(*sizes, self.X.dtype, self._books.room)
+
+    @property
+    def after(self) -> int:
+        """The run's count of evaluations with this step's."""
+        return self.before + int(np.count_nonzero(self.ledger.done))
 
     def _numbers(self, rows: np.ndarray) -> np.ndarray:
         return rows + (self.before - self._books.prepaid)
@@ -65,7 +81,7 @@ class HostStep:
             later = [entry.x for (seed, n), entry in entries if seed == self._seed]
             known = [*(books.known.X if books.known else ()), *later]
             points = np.array(known, self.X.dtype)
-            progress.visited = Visited(self._asked.space, cell.evaluator.repaired, points)
+            progress.visited = Visited(self._request.space, cell.evaluator.repaired, points)
         return progress.visited
 
     def settle(self) -> None:
@@ -74,7 +90,7 @@ class HostStep:
         if self._cell.problem.space.has_repair:
             self.X[rows] = self._cell.evaluator.repaired(self.X, rows)
         if self._books.unique:
-            repeats = self._visited().renew(self.X, rows, self._asked.key, self.before)
+            repeats = self._visited().renew(self.X, rows, self._request.key, self.before)
             if len(repeats):
                 self._end_without(rows, repeats)
         self._progress.move(points=self.X, ledger=self.ledger)
@@ -105,8 +121,7 @@ class HostStep:
         return np.flatnonzero(~self.ledger.done[: self._count])
 
     def _evaluate(self, rows: np.ndarray) -> None:
-        keys = evaluation_keys(self._asked, len(self.X))
-        for returned in self._cell.evaluator.outputs(self.X, rows, keys):
+        for returned in self._cell.evaluator.outputs(self.X, rows, self._request.keys):
             self._keep(*returned)
 
     def _evaluate_or_borrow(self, shared: SharedValues) -> None:

@@ -1,10 +1,11 @@
 """The loop of one run on a model that is compiled in."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Float, UInt32
+from jaxtyping import Float, PyTree, UInt32
 
 from jaxmoea.core import _driver as driver
 from jaxmoea.core import _gradient_driver as gradient_driver
@@ -70,6 +71,18 @@ def advanced(
     return loop() if runs_users_code(model, state.code) else native(loop)
 
 
+def advance_run(inputs: Inputs, state: Started[Memory], generations: Count) -> Started[Memory]:
+    return advanced(inputs.model, inputs.algorithm, state, generations)
+
+
 def runs_users_code(model: Model, code: Code | None) -> bool:
     """Whether a user's code computes any float: then we use no compiler option, nor one kernel."""
-    return model.is_users_jax or not (code is None or code.only_arranges)
+    return model.is_users_jax or not only_our_arithmetic(code)
+
+
+def only_our_arithmetic(code: Code | None) -> bool:
+    return code is None or code.only_arranges
+
+
+def in_one_kernel(code: Code | None, compute: Callable[[], PyTree]) -> PyTree:
+    return native(compute) if only_our_arithmetic(code) else compute()

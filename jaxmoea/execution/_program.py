@@ -20,11 +20,11 @@ class Program(Protocol):
         """A tile's inputs on the device."""
 
     def advance(
-        self, inputs: Inputs, runs: Runs, progress: Progress, generations: int
+        self, inputs: Inputs, runs: Runs, progress: Progress, generations: int, seconds: float
     ) -> Started[PyTree]:
         """The state that many generations on; a new tile is asked for only its first.
 
-        Where the host calls the model, it is one step on instead.
+        Where the host calls the model, it stops sooner with the step that ends after `seconds`.
         """
 
     def latest(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree] | None:

@@ -7,13 +7,23 @@ from collections.abc import Hashable, Iterator
 
 from jax import Device
 
+from jaxmoea.execution._batch import Tiling
 from jaxmoea.execution._cells import Cell
-from jaxmoea.execution._jax_program import JaxProgram
+from jaxmoea.execution._in_turn_program import InTurnProgram
 from jaxmoea.execution._program import Program
 from jaxmoea.execution._python_program import PythonProgram
+from jaxmoea.execution._vmapped_program import VmappedProgram
 from jaxmoea.kernels._settings import JaxSettings
 
 _PROGRAMS_KEPT = 64
+
+
+def _new_program(cell: Cell, tiling: Tiling, device: Device) -> Program:
+    if cell.in_python:
+        return PythonProgram(cell, device)
+    if tiling.in_turn:
+        return InTurnProgram(cell, tiling.size, device)
+    return VmappedProgram(cell, tiling.size, tiling.varying, device)
 
 
 class _Cache:
@@ -27,11 +37,9 @@ class _Cache:
     def __iter__(self) -> Iterator[Hashable]:
         return iter(list(self._programs))
 
-    def get(
-        self, cell: Cell, tile: int, varying: tuple[bool, ...], device: Device
-    ) -> tuple[Program, float]:
+    def get(self, cell: Cell, tiling: Tiling, device: Device) -> tuple[Program, float]:
         """The program, and the seconds spent waiting for it to compile."""
-        key = (cell.signature, JaxSettings.current(), tile, varying, device)
+        key = (cell.signature, JaxSettings.current(), tiling, device)
         began = time.perf_counter()
         with self._lock:
             if key in self._programs:
@@ -41,11 +49,7 @@ class _Cache:
         with building:
             program = self._programs.get(key)
             if program is None:
-                program = (
-                    PythonProgram(cell, device)
-                    if cell.in_python
-                    else JaxProgram(cell, tile, varying, device)
-                )
+                program = _new_program(cell, tiling, device)
             with self._lock:
                 self._programs[key] = program
                 self._building.pop(key, None)

@@ -1,91 +1,130 @@
 """The program of a model that the host calls between `ask` and `tell`, as any Python model."""
 
+import time
+from collections.abc import Callable
+
 import jax
 import numpy as np
 from jax import Device
 from jaxtyping import PyTree
 
-from jaxmoea.core import _driver as driver
-from jaxmoea.core._algorithm_checks import check_same_shapes, label_of
 from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Ledger
-from jaxmoea.core._state import Asked, FirstAsked, Memory, Started
-from jaxmoea.execution._answer import Answer, answer_of
+from jaxmoea.core._state import FirstAsked, Phase, Started
+from jaxmoea.execution._alternation import Exchange, Held, Turns, counts
+from jaxmoea.execution._answer import Answer
 from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell, Runs
 from jaxmoea.execution._compiling import Compiler
 from jaxmoea.execution._doubts import Doubts, doubts_of_answer
-from jaxmoea.execution._host_step import HostStep
+from jaxmoea.execution._ends import Ends
+from jaxmoea.execution._host_step import HostStep, Request
 from jaxmoea.execution._loop import Inputs
-from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type
 from jaxmoea.kernels._coarseness import coarse_sample
-from jaxmoea.kernels._shapes import RawKey
+
+# Tells the asked points their values, and perhaps asks again.
+_Telling = Callable[[Held, np.ndarray, Ledger, bool], Held]
 
 
-def _first_ask(inputs: Inputs, key: RawKey) -> FirstAsked | Asked[PyTree]:
-    return driver.ask(inputs.algorithm, inputs.new_state(key))
+def _request(state: Phase, points: np.ndarray, keys: jax.Array | None) -> Request:
+    return Request(points, keys, int(state.evaluations), int(state.limit), state.space, state.key)
+
+
+def _evaluated(runs: Runs, request: Request, progress: Progress) -> HostStep:
+    step = HostStep(*runs[0], request, progress)
+    step.settle()
+    step.evaluate()
+    return step
+
+
+def _as_table(ledger: Ledger, dtype: np.dtype) -> np.ndarray:
+    table = np.empty((1, len(ledger.done), ledger.F.shape[1] + 2), dtype)
+    table[0, :, :-2], table[0, :, -2] = ledger.rounded(dtype)
+    table[0, :, -1] = ledger.done
+    return table
 
 
 class PythonProgram:
     """Serves every Python model of one shape. All of it compiles before the model is called."""
 
     def __init__(self, cell: Cell, device: Device) -> None:
-        self._device = device
-        inputs, algorithm = self.inputs([(cell, 0)]), cell.inputs.algorithm
-
-        def add_tell(asked: FirstAsked | Asked[PyTree]) -> Started[PyTree]:
-            blank = Ledger.blank(asked.points.shape[0], cell.problem.n_obj)
-            values = *blank.rounded(float_type()), blank.done
-            return compiler.add(driver.tell_values, algorithm, asked, *values)
-
-        with Compiler() as compiler:
-            self.state_shapes = add_tell(compiler.add(_first_ask, inputs, random.seed_key(0)))
-            later = add_tell(compiler.add(driver.ask, algorithm, self.state_shapes))
-            check_same_shapes(label_of(algorithm), self.state_shapes.memory, later.memory)
-            compiler.add(answer_of, algorithm, self.state_shapes)
-        self._first_ask, self._first_tell, self._ask, self._tell, self._answer = compiler.steps()
+        self._device, self._dtype = device, float_type()
+        inputs = self.inputs([(cell, 0)])
+        with Compiler(device) as compiler:
+            self._ends = Ends(compiler, inputs)
+            self.state_shapes = self._ends.state_shapes
+            # No memory is reused, so that the state before a step outlives an interruption in it.
+            self._turns = Turns(compiler, inputs, self.state_shapes, 1, reuse=False)
+            self._ends.add_answer(inputs.algorithm)
 
     def inputs(self, runs: Runs) -> Inputs:
         return jax.device_put(runs[0][0].inputs, self._device)
 
-    def _asked(
-        self, inputs: Inputs, runs: Runs, state: Started[Memory] | None
-    ) -> FirstAsked | Asked[Memory]:
-        if state is None:
-            return self._first_ask(inputs, random.seed_key(runs[0][1]))
-        return self._ask(inputs.algorithm, state)
+    def _first_told(
+        self, inputs: Inputs, asked: FirstAsked, X: np.ndarray, ledger: Ledger
+    ) -> Started[PyTree]:
+        values = ledger.rounded(self._dtype)
+        return self._ends.tell(inputs.algorithm, asked.replace(points=X), *values, ledger.done)
 
-    def _told(
-        self, inputs: Inputs, asked: FirstAsked | Asked[Memory], X: np.ndarray, ledger: Ledger
-    ) -> Started[Memory]:
-        tell = self._first_tell if isinstance(asked, FirstAsked) else self._tell
-        values = ledger.rounded(float_type())
-        return tell(inputs.algorithm, asked.replace(points=X), *values, ledger.done)
+    def _begun(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree]:
+        cell, (asked, keys) = runs[0][0], self._ends.ask(inputs, runs[0][1])
+        step = _evaluated(runs, _request(asked, np.asarray(asked.points), keys), progress)
+        if model_of(cell.problem).in_python:
+            progress.doubt(cell.key, coarse_sample(step.ledger.F[step.ledger.done]))
+        state = self._first_told(inputs, asked, step.X, step.ledger)
+        progress.move(state=state, ledger=None, points=None, evaluations=step.after)
+        return state
+
+    def _asking(self, inputs: Inputs, state: Started[PyTree]) -> tuple[Held, _Telling]:
+        turn, settings = self._turns.turn, self._turns.settings(inputs)
+        only_told, asked_again = jax.device_put((counts(1, 0), counts(1, 1)))
+
+        def told(held: Held, X: np.ndarray, ledger: Ledger, ask: bool) -> Held:
+            exchange = Exchange(X[None], held.exchange.keys, _as_table(ledger, self._dtype))
+            wanted = asked_again if ask else only_told
+            return turn(settings, Held(held.states, held.notes, exchange), wanted)
+
+        return turn(settings, self._turns.held(state, 1), counts(0, 1)), told
 
     def advance(
-        self, inputs: Inputs, runs: Runs, progress: Progress, generations: int
+        self, inputs: Inputs, runs: Runs, progress: Progress, generations: int, seconds: float
     ) -> Started[PyTree]:
-        """One step, of which the progress keeps every evaluation on the way."""
-        (cell, seed), before = runs[0], progress.state
-        step = HostStep(cell, seed, asked := self._asked(inputs, runs, before), progress)
-        step.settle()
-        step.evaluate()
-        if before is None and model_of(cell.problem).in_python:
-            progress.doubt(cell.key, coarse_sample(step.ledger.F[step.ledger.done]))
-        state = self._told(inputs, asked, step.X, step.ledger)
-        evaluations = step.before + int(step.ledger.done.sum())
-        progress.move(state=state, ledger=None, points=None, evaluations=evaluations)
+        """The progress keeps every evaluation on the way."""
+        if progress.state is None:
+            return self._begun(inputs, runs, progress)
+        cell, deadline = runs[0][0], time.perf_counter() + seconds
+        request, size = _request(progress.state, np.zeros(0), None), cell.algorithm.pop_size
+        end = min((request.evaluations // size + generations) * size, request.limit)
+        held, told = self._asking(inputs, progress.state)
+        progress.move(evaluations=request.evaluations, held=held)
+        try:
+            going = True
+            while going:
+                points, keys, _ = held.exchange
+                keys = None if keys is None else np.asarray(keys)[0]
+                request = Request(np.asarray(points)[0], keys, progress.evaluations, *request[3:])
+                step = _evaluated(runs, request, progress)
+                paused = cell.bookkeeping.callback or time.perf_counter() > deadline
+                going = step.after < end and not (paused or progress.exhausted)
+                held = told(held, step.X, step.ledger, going)
+                progress.move(held=held, ledger=None, points=None, evaluations=step.after)
+        finally:
+            state = self._turns.state(progress.held or held, 1)
+            progress.move(state=state, held=None)
         return state
 
     def latest(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree] | None:
-        if progress.ledger is None or progress.points is None or not progress.ledger.done.any():
-            return progress.state
-        asked = self._asked(inputs, runs, progress.state)
-        return self._told(inputs, asked, progress.points, progress.ledger)
+        state, X, ledger = progress.state, progress.points, progress.ledger
+        if ledger is None or X is None or not ledger.done.any():
+            return state
+        if state is None:
+            return self._first_told(inputs, self._ends.ask(inputs, runs[0][1])[0], X, ledger)
+        held, told = self._asking(inputs, state)
+        return self._turns.state(told(held, X, ledger, False), 1)
 
     def answers(self, inputs: Inputs, state: Started[PyTree]) -> Answer:
-        return jax.tree.map(lambda a: np.array(a)[None], self._answer(inputs.algorithm, state))
+        return jax.tree.map(lambda a: np.array(a)[None], self._ends.answer(inputs.algorithm, state))
 
     def doubts(self, cell: Cell, answer: Answer) -> Doubts:
         books = cell.bookkeeping

@@ -1,6 +1,7 @@
 """What a worker does with a batch: a short slice of time, a tile of runs at once."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Iterator
 from typing import cast
@@ -39,18 +40,18 @@ class _Stepper:
         self.progress, self.stopping, self.runs = batch.progress, batch.stopping, batch.under_way
         self.cell, progress = self.runs[0][0], batch.progress
         self.stride = self.cell.history.every if self.cell.history else None
-        self.program, waited = PROGRAMS.get(self.cell, batch.tile, batch.varying, device)
+        self.program, waited = PROGRAMS.get(self.cell, batch.tiling, device)
         progress.compile_seconds += waited
         self.inputs = self.program.inputs(self.runs)
         state = progress.state
         if progress.state_arrays:
             state = filled_like(self.program.state_shapes, progress.state_arrays, "A checkpoint")
         if state is not None:
-            progress.move(state=jax.device_put(state, device), state_arrays=None)
+            state = state if batch.tiling.in_turn else jax.device_put(state, device)
+            progress.move(state=state, state_arrays=None)
 
-    def _generations_until_next_pause(self) -> int:
+    def _generations_until_next_pause(self, seconds: float) -> int:
         done, pace = self.progress.generation, self.cell.paces.get(len(self.runs))
-        seconds = min(_SECONDS_PER_CALL, self.stopping.seconds - self.progress.tile_seconds)
         affordable = max(int(seconds / pace), 1) if pace and done else 1
         periods = [period for period in (self.stride, self.stopping.stall) if period]
         periods += [1] * bool(self.cell.bookkeeping.callback)
@@ -58,15 +59,16 @@ class _Stepper:
         return min(left, affordable, *(period - done % period for period in periods))
 
     def _moved_on(self) -> tuple[Started[PyTree], int]:
-        progress, count = self.progress, self._generations_until_next_pause()
-        began = time.perf_counter()
-        state = self.program.advance(self.inputs, self.runs, progress, count)
+        progress = self.progress
+        allowed = min(_SECONDS_PER_CALL, self.stopping.seconds - progress.tile_seconds)
+        count, began = self._generations_until_next_pause(allowed), time.perf_counter()
+        state = self.program.advance(self.inputs, self.runs, progress, count, allowed)
         seconds = time.perf_counter() - began
         progress.tile_seconds += seconds
         if self.cell.in_python:
             spent = progress.evaluations >= self.cell.limit
             whole = progress.evaluations // self.cell.algorithm.pop_size
-            return state, self.cell.generations if spent else whole
+            count = (self.cell.generations if spent else whole) - progress.generation
         if progress.generation and count:
             self.cell.paces[len(self.runs)] = seconds / count
         return state, progress.generation + count
@@ -113,7 +115,7 @@ class _Stepper:
         while (left := int((state.limit - state.evaluations).max())) > 0:
             aside = dataclasses.replace(self.progress, state=state)
             generations = -(-left // self.cell.algorithm.pop_size)
-            state = self.program.advance(self.inputs, self.runs, aside, generations)
+            state = self.program.advance(self.inputs, self.runs, aside, generations, math.inf)
         return self._answers(state)
 
     def _answers(self, state: Started[PyTree]) -> Answer:

@@ -44,25 +44,26 @@ _LARGEST_CONSTANT_BYTES = 10_000
 
 
 class _Traced(Generic[T]):
-    """A function of no arguments, traced once, with what it closes over made explicit."""
+    """A function, traced once. Its inputs are what it closes over, and then what it updates."""
 
-    def __init__(self, function: Callable[[], T]) -> None:
-        closed, shapes = jax.make_jaxpr(function, return_shape=True)()
-        self.jaxpr, self.inputs = closed.jaxpr, list(closed.consts)
+    def __init__(self, function: Callable[..., T], *updated: T) -> None:
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*updated)
+        self.jaxpr, self._read = closed.jaxpr, len(closed.consts)
+        self.inputs = [*closed.consts, *jax.tree.leaves(updated)]
         self.tree = jax.tree.structure(shapes)
         self.gives_floats = any(s.dtype.kind == "f" for s in jax.tree.leaves(shapes))
         self.fits_a_kernel = all(map(_fits_a_kernel, _equations(self.jaxpr)))
 
     def __call__(self, inputs: Sequence[AnyArray]) -> list[AnyArray]:
-        return jax.core.eval_jaxpr(self.jaxpr, inputs)
+        return jax.core.eval_jaxpr(self.jaxpr, inputs[: self._read], *inputs[self._read :])
 
     def as_one_kernel(self, inputs: Sequence[AnyArray]) -> list[AnyArray]:
         """Compile as one native function, so a loop pays no dispatch per operation."""
         if not self.fits_a_kernel:
             return self(inputs)
         # XLA aborts on a kernel whose argument it has optimized out of use, so the kernel hands
-        # every argument back, and a barrier keeps those results from being dropped.
-        call = jax.jit(lambda values: jax.tree.map(jnp.copy, (self(values), values)))
+        # back all that it only reads, and a barrier keeps those results from being dropped.
+        call = jax.jit(lambda values: jax.tree.map(jnp.copy, (self(values), values[: self._read])))
         mark = lambda value: set_xla_metadata(value, xla_cpu_small_call="true", inlineable="false")
         outputs = call([_never_a_large_constant(value) for value in inputs])
         return lax.optimization_barrier(jax.tree.map(mark, outputs))[0]
@@ -132,6 +133,16 @@ def native(loop: Callable[[], T]) -> T:
     if not traced.fits_a_kernel:
         return jax.tree.unflatten(traced.tree, traced(traced.inputs))
     return _dispatch(traced, traced)
+
+
+def native_update(update: Callable[[T], T], value: T) -> T:
+    """`update(value)` as one kernel that works in place, for a program of one run at a time.
+
+    It must use every array in `value`, as a loop does what it carries.
+    """
+    traced = _Traced(update, value)
+    results = lax.platform_dependent(traced.inputs, cpu=traced.as_one_kernel, default=traced)
+    return jax.tree.unflatten(traced.tree, results)
 
 
 def _behind_a_call(value: Array) -> Array:

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from types import ModuleType
+from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from jaxmoea.core._jax_model import JaxModel
-from jaxmoea.core._model import Model
-from jaxmoea.core._problem import Problem
+from jaxmoea.core._model import Keys, Model
+from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._problem_checks import checked_bounds
 from jaxmoea.core._space import Space
-from jaxmoea.kernels._shapes import AnyArray, ArrayLike
+from jaxmoea.kernels._shapes import AnyArray, ArrayLike, Count
 from jaxmoea.kernels._struct import is_ours, static
 from jaxmoea.options._checks import whole_number
 from jaxmoea.problems._generic import Values
@@ -39,6 +40,35 @@ class _Formulas(JaxModel):
 
     def true_front(self, count: int) -> np.ndarray | None:
         return self.front_of(self.problem, count)
+
+    def among_siblings(self) -> Model:
+        kind, space = type(self.problem), self.problem.space
+        for suite in _SUITES:
+            if kind in suite:
+                return _Suite(np.int32(suite.index(kind)), suite, space.n_var, space.n_obj)
+        return self
+
+
+class _Suite(JaxModel):
+    """One of some unconstrained test problems, chosen while the program runs."""
+
+    index: Count
+    members: tuple[type["Benchmark"], ...] = static()
+    n_var: int = static()
+    n_obj: int = static()
+
+    def measure(self, X: Array, keys: Keys = None) -> tuple[Array, Array]:
+        builders = cast(tuple[Callable[[int, int], Problem], ...], self.members)
+        models = [model_of(build(self.n_var, self.n_obj)) for build in builders]
+        return lax.switch(self.index, [model.measure for model in models], X)
+
+
+_SUITES: list[tuple[type["Benchmark"], ...]] = []
+
+
+def share_programs(*suite: type["Benchmark"]) -> None:
+    """Declare problems that studies take together, and that are built from `(n_var, n_obj)`."""
+    _SUITES.append(suite)
 
 
 class Benchmark(Problem):

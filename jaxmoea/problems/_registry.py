@@ -6,7 +6,7 @@ from collections.abc import Callable
 from jaxmoea.core._problem import Problem
 from jaxmoea.files._messages import suggestion
 from jaxmoea.options._checks import look_up
-from jaxmoea.problems._benchmark import Benchmark
+from jaxmoea.problems._benchmark import Benchmark, share_programs
 from jaxmoea.problems._constrained import BNH, C1DTLZ1, C2DTLZ2, OSY, TNK, WeldedBeam
 from jaxmoea.problems._dtlz import DTLZ1, DTLZ2, DTLZ2_2D, DTLZ3, DTLZ4, DTLZ5, DTLZ6, DTLZ7
 from jaxmoea.problems._dtlz_variants import ConvexDTLZ2, ConvexDTLZ4, InvertedDTLZ1, InvertedDTLZ2
@@ -32,6 +32,10 @@ _CLASSES: tuple[type[Benchmark], ...] = (
     *(RE41, RE42, RE61, RE91),
 )
 _BY_NAME = {cls._registered_name(): cls for cls in _CLASSES}
+
+share_programs(ZDT1, ZDT2, ZDT3, ZDT4, ZDT6)
+share_programs(DTLZ1, DTLZ2, DTLZ3, DTLZ4, DTLZ5, DTLZ6, DTLZ7)
+share_programs(UF1, UF2, UF3, UF4, UF5, UF6, UF7)
 
 
 def names() -> list[str]:

@@ -14,7 +14,7 @@ from jaxmoea.core._python_calls import Ledger
 from jaxmoea.execution._answer import Record, section
 from jaxmoea.execution._batch import Batch, Progress
 from jaxmoea.execution._cells import Cell, Runs
-from jaxmoea.execution._schedule import Schedule, Wanted, one_tile
+from jaxmoea.execution._schedule import Schedule, Wanted
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._storage import StoreError, files_in, read_arrays, write_arrays
 from jaxmoea.study._manifest import Manifest
@@ -103,7 +103,7 @@ class Checkpoints:
                 warnings.warn(str(error), RuntimeWarning, stacklevel=2)
                 continue
             held = (
-                one_tile(alike, runs, tile, _progress_of(arrays))
+                schedule.one_tile(alike, runs, tile, _progress_of(arrays))
                 for alike, _ in schedule.tiles
                 for runs, tile in self._candidates(arrays, alike, schedule.seeds, wanted)
                 if all(itertools.starmap(wanted, runs))

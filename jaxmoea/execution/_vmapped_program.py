@@ -1,4 +1,4 @@
-"""The program of a JAX model, which is compiled in: begin, advance and answer."""
+"""The program that takes a tile of runs under `vmap`, with their JAX model compiled in."""
 
 from collections.abc import Callable
 
@@ -7,25 +7,20 @@ import numpy as np
 from jax import Device
 from jaxtyping import PyTree
 
-from jaxmoea.core._state import Memory, Started
+from jaxmoea.core._state import Started
 from jaxmoea.execution._answer import Answer, answer_of
 from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell, Runs
-from jaxmoea.execution._compiling import Compiler, tuning_options
-from jaxmoea.execution._doubts import Doubts, doubts_of_answer, plainly
-from jaxmoea.execution._loop import Inputs, advanced, one_generation, runs_users_code
-from jaxmoea.execution._thread_pool import taking_turns
+from jaxmoea.execution._compiling import Compiler
+from jaxmoea.execution._doubts import Doubts, doubts_of_answer, plain_step
+from jaxmoea.execution._loop import Inputs, advance_run, one_generation, runs_users_code
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type
-from jaxmoea.kernels._shapes import Count, RawKey
+from jaxmoea.kernels._shapes import RawKey
 
 
 def _begin(inputs: Inputs, key: RawKey) -> Started[PyTree]:
     return one_generation(inputs.model, inputs.algorithm, inputs.new_state(key))
-
-
-def _advance(inputs: Inputs, state: Started[Memory], generations: Count) -> Started[Memory]:
-    return advanced(inputs.model, inputs.algorithm, state, generations)
 
 
 def _answer(inputs: Inputs, state: Started[PyTree]) -> Answer:
@@ -35,38 +30,36 @@ def _answer(inputs: Inputs, state: Started[PyTree]) -> Answer:
 def tile_steps(tile: int, axes: PyTree) -> tuple[Callable[..., PyTree], ...]:
     """The three steps, for one run alone or under `vmap` for a tile of several."""
     if tile == 1:
-        return _begin, _advance, _answer
+        return _begin, advance_run, _answer
     return (
         jax.vmap(_begin, (axes, 0)),
-        jax.vmap(_advance, (axes, 0, None)),
+        jax.vmap(advance_run, (axes, 0, None)),
         jax.vmap(_answer, (axes, 0)),
     )
 
 
-class JaxProgram:
-    """Runs one tile at a time."""
+def _tile_step(which: int, tile: int, varying: tuple[bool, ...], *arguments: PyTree) -> PyTree:
+    flags = [0 if flag else None for flag in varying]
+    axes = jax.tree.unflatten(jax.tree.structure(arguments[0]), flags)
+    return tile_steps(tile, axes)[which](*arguments)
 
+
+class VmappedProgram:
     def __init__(self, cell: Cell, tile: int, varying: tuple[bool, ...], device: Device) -> None:
         self._tile, self._varying, self._device = tile, varying, device
         self._latest: tuple[list[Cell], Inputs] = [], cell.inputs
-        flags = [0 if flag else None for flag in varying]
-        axes = jax.tree.unflatten(jax.tree.structure(cell.inputs), flags)
-        begin, advance, answer = tile_steps(tile, axes)
         inputs, keys = self.inputs([(cell, 0)]), self._keys([(cell, 0)])
-        users_code = runs_users_code(inputs.model, inputs.code)
-        tuning = {} if users_code else tuning_options(device)
+        ours = not runs_users_code(inputs.model, inputs.code)
         points = np.zeros((cell.algorithm.pop_size, cell.problem.n_var), float_type())
-        with Compiler() as compiler:
-            self.state_shapes = compiler.add(begin, inputs, keys, options=tuning)
-            compiler.add(advance, inputs, self.state_shapes, np.int32(0), options=tuning)
-            compiler.add(answer, inputs, self.state_shapes, options=tuning)
-            if not inputs.space.stochastic:
-                compiler.add(plainly, cell.inputs.model, points)
-        in_turns = users_code and device.platform == "cpu"
-        steps = (taking_turns(step) if in_turns else step for step in compiler.steps())
-        self._begin, self._advance, self._answer, *checking = steps
-        # A stochastic model has no one value to check an answer against.
-        self._plainly: Callable[..., PyTree] = checking[0] if checking else plainly
+        with Compiler(device) as compiler:
+            add = lambda which, *more: compiler.add(
+                _tile_step, inputs, *more, fixed=(which, tile, varying), ours=ours
+            )
+            self._begin = add(0, keys)
+            self.state_shapes = self._begin.shapes
+            self._advance = add(1, self.state_shapes, np.int32(0))
+            self._answer = add(2, self.state_shapes)
+            self._plainly = plain_step(compiler, cell.inputs.model, points, inputs.space)
 
     def _padded(self, runs: Runs) -> Runs:
         return [*runs, *[runs[-1]] * (self._tile - len(runs))]
@@ -89,7 +82,7 @@ class JaxProgram:
         return inputs
 
     def advance(
-        self, inputs: Inputs, runs: Runs, progress: Progress, generations: int
+        self, inputs: Inputs, runs: Runs, progress: Progress, generations: int, seconds: float
     ) -> Started[PyTree]:
         if progress.state is None:
             state = self._begin(inputs, self._keys(runs))

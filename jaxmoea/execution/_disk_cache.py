@@ -1,0 +1,137 @@
+"""Compiled steps, kept between processes.
+
+A step that is all our own code is found by its recipe, which saves tracing it too. Any other is
+traced every time, and found by the text that XLA would compile.
+"""
+
+import contextlib
+import contextvars
+import functools
+import hashlib
+import pickle
+import re
+from collections.abc import Callable, Hashable
+from pathlib import Path
+
+import jax
+from jax import Device
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.stages import Compiled, Lowered
+from jax.tree_util import PyTreeDef
+from jaxtyping import PyTree
+
+from jaxmoea.execution import _provenance as provenance
+from jaxmoea.execution._signatures import UsersCodeError, spelled_out
+from jaxmoea.files._program_store import MOST_BYTES, ProgramStore, default_folder
+
+# Set while a step compiles that needs no place in JAX's own cache.
+keeps_it_itself = contextvars.ContextVar("keeps_it_itself", default=False)
+
+_CALLED = re.compile(r"custom_call @([\w.$]+)")
+
+
+def cache_folder() -> str | None:
+    settings = jax.config.values
+    if not settings["jax_enable_compilation_cache"]:
+        return None
+    return settings["jax_compilation_cache_dir"] or default_folder()
+
+
+@functools.lru_cache(maxsize=1)
+def _store(folder: str, limit: int) -> ProgramStore:
+    return ProgramStore(Path(folder), limit, folder_is_ours=folder == default_folder(create=False))
+
+
+def current_store() -> ProgramStore | None:
+    folder, limit = cache_folder(), jax.config.values["jax_compilation_cache_max_size"]
+    # A bucket, such as gs://name, is left to JAX.
+    if not folder or "://" in folder:
+        return None
+    return _store(folder, MOST_BYTES if limit < 0 else limit)
+
+
+def _name(*parts: str) -> str:
+    return f"step-{hashlib.sha256(repr(parts).encode()).hexdigest()}"
+
+
+def _pickled(program: bytes, shapes: PyTree) -> bytes:
+    leaves, structure = jax.tree.flatten(shapes)
+    return pickle.dumps((program, structure, [(leaf.shape, leaf.dtype) for leaf in leaves]))
+
+
+def _unpickled(entry: bytes) -> tuple[bytes, PyTree]:
+    program, structure, leaves = pickle.loads(entry)
+    return program, structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
+
+
+class DiskCache:
+    """Whatever goes wrong with an entry, the step is compiled as if there were none."""
+
+    def __init__(self, device: Device) -> None:
+        self._device, self._store = device, current_store()
+        self._compiler = provenance.of_compiler(device) if self._store else ""
+
+    @functools.cached_property
+    def _package(self) -> str | None:
+        return provenance.of_package() if self._store else None
+
+    def name_of_recipe(self, recipe: Hashable) -> str | None:
+        """None unless the recipe alone says what the step computes."""
+        try:
+            text = spelled_out(recipe)
+        except UsersCodeError:
+            return None
+        return self._package and _name(self._compiler, self._package, text)
+
+    def _loaded(self, program: bytes, arguments: PyTreeDef, results: PyTreeDef) -> Compiled:
+        return deserialize_and_load(
+            program, arguments, results, self._device.client, [self._device]
+        )
+
+    def _entry(self, name: str | None) -> bytes | None:
+        return self._store.get(name) if self._store and name else None
+
+    def load_untraced(self, name: str | None, arguments: PyTree) -> tuple[PyTree, Compiled] | None:
+        """The shapes of its results, and the step."""
+        with contextlib.suppress(Exception):
+            if entry := self._entry(name):
+                program, shapes = _unpickled(entry)
+                trees = map(jax.tree.structure, [(arguments, {}), shapes])
+                return shapes, self._loaded(program, *trees)
+        return None
+
+    def shapes(self, name: str | None, trace: Callable[[], PyTree]) -> PyTree:
+        with contextlib.suppress(Exception):
+            if entry := self._entry(name):
+                return _unpickled(entry)[1]
+        shapes = trace()
+        with contextlib.suppress(Exception):
+            if self._store and name:
+                self._store.put(name, _pickled(b"", shapes))
+        return shapes
+
+    def load_or_build(
+        self, lowered: Lowered, name: str | None, tuned: bool, build: Callable[[], Compiled]
+    ) -> Compiled:
+        """`name` is that of its recipe, if it has one."""
+        if self._store is None:
+            return build()
+        text = lowered.as_text()
+        called = set(_CALLED.findall(text))
+        if any("callback" in target for target in called):
+            return build()
+        # Only lowering a call to a library, such as LAPACK, loads that library.
+        by_recipe = None if any("ffi" in target for target in called) else name
+        name = by_recipe or _name(self._compiler, str(tuned), text)
+        if not by_recipe and (entry := self._store.get(name)):
+            with contextlib.suppress(Exception):
+                return self._loaded(entry, lowered.in_tree, lowered.out_tree)
+        token = keeps_it_itself.set(True)
+        try:
+            program = build()
+        finally:
+            keeps_it_itself.reset(token)
+        with contextlib.suppress(Exception):
+            entry = serialize(program)[0]
+            self._store.put(name, _pickled(entry, lowered.out_info) if by_recipe else entry)
+        return program
