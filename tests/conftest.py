@@ -30,6 +30,13 @@ def x64():
         yield
 
 
+@pytest.fixture(params=["on the host", "compiled"])
+def both_ways(request, monkeypatch):
+    """Concrete arrays go to moocore and NumPy, so this also sends them to our compiled code."""
+    if request.param == "compiled":
+        monkeypatch.setattr("jaxmoea.pareto._precision.is_concrete", lambda arrays: False)
+
+
 @pytest.fixture
 def rng():
     import numpy as np

@@ -5,16 +5,13 @@ import math
 import re
 import warnings
 from pathlib import Path
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
-import jax
 import numpy as np
 
-from jaxmoea import indicators
 from jaxmoea.cli._console import aligned
-from jaxmoea.execution._scoring import further_scores
+from jaxmoea.concrete._volumes import MOST_OBJECTIVES, volume
 from jaxmoea.files._fronts import read_front, read_sets
-from jaxmoea.kernels._shapes import AnyArray
 
 Scores = dict[str, float]
 
@@ -77,29 +74,38 @@ def _warn_if_beyond(sets: list[np.ndarray], reference: np.ndarray, path: Path) -
         )
 
 
-def _scores(
-    F: np.ndarray,
-    size: int,
-    reference: np.ndarray | None,
-    front: np.ndarray | None,
-    ideal: np.ndarray | None,
-    estimate: bool,
-) -> Scores:
-    scores = dict[str, int | AnyArray](points=len(F))
-    mask = np.arange(size) < len(F)
-    F = np.pad(F, [(0, size - len(F)), (0, 0)])
-    with jax.enable_x64(True):
-        if reference is not None and estimate:
-            scores["hv_estimate"], scores["hv_error"] = indicators.estimate_hypervolume(
-                F, reference, mask
-            )
-        elif reference is not None:
-            scores["hv"] = indicators.hypervolume(F, reference, mask)
-        if front is not None:
-            scores |= {"igd": indicators.igd(F, front, mask), **further_scores(F, front, mask)}
-        if ideal is not None:
-            scores["r2"] = indicators.r2(F, ideal=ideal, mask=mask)
-        return {name: np.asarray(value).item() for name, value in scores.items()}
+class _Wanted(NamedTuple):
+    """What each set is scored against, for minimized objectives."""
+
+    reference: np.ndarray | None
+    front: np.ndarray | None
+    ideal: np.ndarray | None
+    estimate: bool
+
+
+def _needing_jax(F: np.ndarray, wanted: _Wanted) -> Scores:
+    from jaxmoea import indicators
+    from jaxmoea.execution._scoring import further_scores
+
+    (reference, front, ideal, estimate), scores = wanted, {}
+    if reference is not None and estimate:
+        scores["hv_estimate"], scores["hv_error"] = indicators.estimate_hypervolume(F, reference)
+    elif reference is not None:
+        scores["hv"] = indicators.hypervolume(F, reference)
+    if front is not None:
+        scores |= {"igd": indicators.igd(F, front), **further_scores(F, front, None)}
+    if ideal is not None:
+        scores["r2"] = indicators.r2(F, ideal=ideal)
+    return {name: float(value) for name, value in scores.items()}
+
+
+def _scores(F: np.ndarray, wanted: _Wanted) -> Scores:
+    reference, front, ideal, estimate = wanted
+    # Importing JAX would take longer than all the rest of the usual call.
+    is_plain = front is None and ideal is None and not estimate and F.shape[1] <= MOST_OBJECTIVES
+    if is_plain and reference is not None and np.isfinite(reference).all():
+        return {"points": len(F), "hv": volume(F, reference, np.ones(len(F), bool))}
+    return {"points": len(F), **_needing_jax(F, wanted)}
 
 
 def scores_of(
@@ -130,12 +136,7 @@ def scores_of(
     true_front = None
     if front is not None:
         true_front = _finite_rows([read_front(front, len(signs), **reading)], front)[0] * signs
-    # Padding to a power of two lets sets of many sizes share a few compiled programs.
-    largest = max(map(len, sets))
-    scores = [
-        _scores(F, min(2 ** len(F).bit_length(), largest), reference, true_front, best, estimate)
-        for F in sets
-    ]
+    scores = [_scores(F, _Wanted(reference, true_front, best, estimate)) for F in sets]
     if reference is not None:
         _warn_if_beyond(sets, reference, file)
     return scores

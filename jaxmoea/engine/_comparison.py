@@ -13,7 +13,7 @@ from jaxmoea.core._legend import Legend
 from jaxmoea.engine._result import Result, result_of
 from jaxmoea.execution._answer import Record
 from jaxmoea.execution._cells import Key
-from jaxmoea.execution._scoring import Scoring, pooled_front, score_history, score_runs
+from jaxmoea.execution._scoring import Scoring, pooled_front, score_histories, score_runs
 from jaxmoea.files._html import counted, html_line, html_table
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._messages import suggestion
@@ -168,7 +168,7 @@ class Results(Mapping[Key, Result]):
         scoring = self._scoring(problem)
         if history is None or scoring is None or "igd" in history or "F" not in history:
             return history
-        return history | score_runs(scoring, history["F"], history["mask"], score_history)
+        return history | score_histories(scoring, history["F"], history["mask"])
 
     def scores(self, problem: str, algorithm: str) -> dict[str, Real[np.ndarray, " runs"]]:
         """A cell's columns of `runs.csv`: `seed`, `hv`, `igd` and so on, with a value per run."""

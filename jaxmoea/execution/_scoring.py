@@ -1,6 +1,7 @@
 """The scale on which runs are scored, and the scores."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +14,11 @@ from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._scale import unpenalized
 from jaxmoea.files._json import JsonTable
 from jaxmoea.indicators._hypervolume import exact_work
-from jaxmoea.kernels._shapes import ArrayLike
+from jaxmoea.kernels._arrays import is_traced
+from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.kernels._struct import Struct, static
 from jaxmoea.pareto import non_dominated
+from jaxmoea.pareto._inputs import as_floats
 from jaxmoea.problems._sampling import far_apart
 
 FRONT_POINTS = 1000
@@ -58,14 +61,15 @@ class Scoring(Struct):
         point = _REFERENCE[source] if reference is None else reference
         return Scoring(front, np.where(flipped, high, low), span, np.full(len(span), point), source)
 
-    def scaled(self, F: ArrayLike) -> Array:
-        return (jnp.asarray(F, float) - self.best[None]) / self.span[None]
+    def scaled(self, F: ArrayLike) -> AnyArray:
+        return (as_floats(F) - self.best[None]) / self.span[None]
 
-    def main_scores(self, F: Array, mask: Array) -> dict[str, Array]:
+    def main_scores(self, F: AnyArray, mask: AnyArray) -> dict[str, Array]:
         """The hypervolume and the IGD; an estimated hypervolume goes by another name."""
         points = self.scaled(F)
         if F.shape[1] == 1:
-            return {"best": jnp.where(mask.any(), F[mask.argmax(), 0], jnp.inf * self.span[0])}
+            where: Callable[..., Any] = jnp.where if is_traced(F) else np.where
+            return {"best": where(mask.any(), F[mask.argmax(), 0], np.inf * self.span[0])}
         if F.shape[1] <= 3 or exact_work(*F.shape) <= _MOST_EXACT_WORK:
             volume = {"hv": indicators.hypervolume(points, self.reference, mask)}
         else:
@@ -73,7 +77,7 @@ class Scoring(Struct):
             volume = {"hv_estimate": estimate.value, "hv_error": estimate.error}
         return {**volume, "igd": indicators.igd(points, self.scaled(self.front), mask)}
 
-    def all_scores(self, F: Array, mask: Array) -> dict[str, Array]:
+    def all_scores(self, F: AnyArray, mask: AnyArray) -> dict[str, Array]:
         if F.shape[1] == 1:
             return self.main_scores(F, mask)
         return self.main_scores(F, mask) | further_scores(
@@ -92,25 +96,25 @@ class Scoring(Struct):
         }
 
 
-_score_run = jax.jit(Scoring.all_scores)
-
-
-def score_runs(
-    scoring: Scoring,
-    F: np.ndarray,
-    mask: np.ndarray,
-    score: Callable[[Scoring, np.ndarray, np.ndarray], dict[str, Array]] = _score_run,
-) -> dict[str, np.ndarray]:
-    """One call per run, in its own precision, so that no score depends on other runs."""
-    with jax.enable_x64(F.dtype == np.float64):
-        on_device = jax.device_put(scoring)
-        scores = [score(on_device, *run) for run in zip(F, mask, strict=True)]
+def _stacked(scores: list[dict[str, Array]]) -> dict[str, np.ndarray]:
     return {name: np.array([np.asarray(run[name]) for run in scores], float) for name in scores[0]}
+
+
+def score_runs(scoring: Scoring, F: np.ndarray, mask: np.ndarray) -> dict[str, np.ndarray]:
+    with np.errstate(all="ignore"):
+        return _stacked([scoring.all_scores(*run) for run in zip(F, mask, strict=True)])
 
 
 @jax.jit
 def score_history(scoring: Scoring, F: Array, mask: Array) -> dict[str, Array]:
     return lax.map(lambda front: scoring.main_scores(*front), (F, mask))
+
+
+def score_histories(scoring: Scoring, F: np.ndarray, mask: np.ndarray) -> dict[str, np.ndarray]:
+    """One call per run, in its own precision, so that no score depends on other runs."""
+    with jax.enable_x64(F.dtype == np.float64):
+        on_device = jax.device_put(scoring)
+        return _stacked([score_history(on_device, *run) for run in zip(F, mask, strict=True)])
 
 
 def true_scoring(problem: Problem, reference: float | None = None) -> Scoring | None:
@@ -124,10 +128,7 @@ def pooled_front(fronts: Iterable[np.ndarray], maximize: Iterable[bool]) -> np.n
 
     def condensed(sets: list[np.ndarray]) -> np.ndarray:
         points = np.unique(np.vstack(sets), axis=0)
-        # Padding to a power of two lets calls share compiled programs.
-        padded = np.full((2 ** len(points).bit_length(), len(signs)), np.nan)
-        padded[: len(points)] = points * signs
-        front = points[np.asarray(non_dominated(padded))[: len(points)]]
+        front = points[np.asarray(non_dominated(points * signs))]
         front = front[unpenalized(front * signs)]
         return far_apart(front, FRONT_POINTS) if len(front) > FRONT_POINTS else front
 

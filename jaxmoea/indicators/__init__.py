@@ -2,7 +2,7 @@
 
 Every function ignores rows that are masked out, NaN or infinite, and works under `jit`, `vmap`
 and `grad`. float64 data is measured in float64, even when `jax_enable_x64` is off, unless an
-argument is traced.
+argument is traced. Concrete arrays are measured by moocore and NumPy, with nothing to compile.
 """
 
 from jaxmoea.indicators._distances import (

@@ -9,7 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Real
 
-from jaxmoea.indicators._lengths import Ruler, ruler_for
+from jaxmoea.concrete import _distances as concrete
+from jaxmoea.concrete._ranks import MOST_OBJECTIVES, rows_where, usable_rows
+from jaxmoea.indicators._lengths import BY_SQUARES, Ruler, ruler_for
 from jaxmoea.kernels._arrays import columns, take
 from jaxmoea.kernels._pairs import least_over
 from jaxmoea.kernels._shapes import ArrayLike, Columns
@@ -18,20 +20,41 @@ from jaxmoea.pareto._precision import in_precision_of
 
 Gap = Callable[[Columns, Columns], Array]
 Indicator = Callable[[Ruler, Array, Array, Array, Array], Array]
+Concrete = Callable[[np.ndarray, np.ndarray], float]
+
+# From this many pairs on, IGD+ with SIMD repays its compilation.
+_PAIRS_TO_COMPILE = 5e8
 
 
 def against_front(
-    indicator: Indicator, F: ArrayLike, front: ArrayLike, mask: ArrayLike | None
+    indicator: Indicator, same: Concrete, F: ArrayLike, front: ArrayLike, mask: ArrayLike | None
 ) -> Float[Array, ""]:
-    """Check the inputs, and call `indicator(ruler, F, mask, front, front_mask)` on usable rows."""
+    """Check the inputs, and call `indicator(ruler, F, mask, front, front_mask)` on usable rows.
+
+    `same(F, front)` takes its place for NumPy arrays that hold only those rows.
+    """
     targets, _ = point_set(front, None, "front")
     if not len(targets):
         raise ValueError("front is empty: give at least one reference point.")
     points, present = point_set(F, mask, n_obj=targets.shape[1])
     if not len(points):
         return in_precision_of([F, front], lambda: jnp.array(np.inf))
-    measure = functools.partial(_on_usable, indicator, ruler_for(points, targets))
-    return in_precision_of([F, front], measure, points, present, targets)
+    ruler = BY_SQUARES if indicator is _epsilon else ruler_for(points, targets)
+    is_long = indicator is _igd_plus and len(points) * len(targets) > _PAIRS_TO_COMPILE
+    fits = ruler is BY_SQUARES and targets.shape[1] <= MOST_OBJECTIVES and not is_long
+    measure = functools.partial(_on_usable, indicator, ruler)
+    on_host = functools.partial(_on_usable_rows, same) if fits else None
+    return in_precision_of([F, front], measure, points, present, targets, on_host=on_host)
+
+
+def _on_usable_rows(
+    indicator: Concrete, F: np.ndarray, mask: np.ndarray, front: np.ndarray
+) -> float:
+    points = rows_where(usable_rows(F, mask), F)
+    targets = rows_where(usable_rows(front, np.ones(len(front), bool)), front)
+    if not len(points):
+        return np.inf
+    return indicator(points, targets) if len(targets) else np.nan
 
 
 @jax.jit(static_argnums=(0, 1))
@@ -90,7 +113,7 @@ def igd(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """Inverted generational distance: the mean distance from each front point to the set."""
-    return against_front(_igd, F, front, mask)
+    return against_front(_igd, concrete.igd, F, front, mask)
 
 
 def gd(
@@ -99,7 +122,7 @@ def gd(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """Generational distance: the mean distance from each point of the set to the front."""
-    return against_front(_gd, F, front, mask)
+    return against_front(_gd, concrete.gd, F, front, mask)
 
 
 def igd_jmetal(
@@ -108,7 +131,7 @@ def igd_jmetal(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """jMetal's IGD, `sqrt(sum(d ** 2)) / len(front)`, which shrinks as the front gets denser."""
-    return against_front(_igd_jmetal, F, front, mask)
+    return against_front(_igd_jmetal, concrete.igd_jmetal, F, front, mask)
 
 
 def gd_jmetal(
@@ -117,7 +140,7 @@ def gd_jmetal(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """jMetal's GD: `sqrt(sum(d ** 2))` divided by the size of the set."""
-    return against_front(_gd_jmetal, F, front, mask)
+    return against_front(_gd_jmetal, concrete.gd_jmetal, F, front, mask)
 
 
 def igd_plus(
@@ -126,7 +149,7 @@ def igd_plus(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """IGD+ (Ishibuchi et al., 2015): IGD over only the objectives in which a point is worse."""
-    return against_front(_igd_plus, F, front, mask)
+    return against_front(_igd_plus, concrete.igd_plus, F, front, mask)
 
 
 def additive_epsilon(
@@ -135,4 +158,4 @@ def additive_epsilon(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """The least amount to subtract from every objective for the set to cover the front."""
-    return against_front(_epsilon, F, front, mask)
+    return against_front(_epsilon, concrete.additive_epsilon, F, front, mask)

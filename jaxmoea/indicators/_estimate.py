@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Key, Real, UInt32
 
+from jaxmoea.concrete._distances import TERMS_TO_COMPILE, least_gaps
+from jaxmoea.concrete._volumes import enclosing
 from jaxmoea.indicators._hypervolume import inside_box, minimized
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import columns, lesser, nonzero, take, unit_rows
@@ -46,7 +49,32 @@ def estimate_hypervolume(
         return in_precision_of([F, ref], lambda: Estimate(jnp.zeros(()), jnp.zeros(())))
     words = random.seed_key(0) if key is None else random.as_key(key)
     estimate = functools.partial(_estimate, samples=samples)
-    return in_precision_of([F, ref], estimate, points, reference, present, words)
+    is_short = points.size * samples < TERMS_TO_COMPILE
+    on_host = functools.partial(_concrete_estimate, samples=samples) if is_short else None
+    return in_precision_of([F, ref], estimate, points, reference, present, words, on_host=on_host)
+
+
+def _orthant(n_obj: int) -> float:
+    """The volume of the unit ball's positive part."""
+    return math.pi ** (n_obj / 2) / math.gamma(n_obj / 2 + 1) / 2**n_obj
+
+
+@functools.lru_cache(maxsize=1)
+def _concrete_inverse_rays(key: tuple[int, ...], samples: int, n_obj: int) -> np.ndarray:
+    rays = np.abs(random.normal_in_numpy(np.array(key, np.uint32), (samples, n_obj)))
+    return np.linalg.norm(rays, axis=1, keepdims=True) / rays
+
+
+def _concrete_estimate(
+    F: np.ndarray, ref: np.ndarray, mask: np.ndarray, key: np.ndarray, samples: int
+) -> Estimate:
+    sides, n_obj = ref - F[enclosing(F, ref, mask)], len(ref)
+    if not len(sides):
+        return Estimate._make([0.0, 0.0])
+    box, inverse = sides.max(axis=0), _concrete_inverse_rays(tuple(key), samples, n_obj)
+    shares = (-least_gaps(np.multiply, np.maximum, -sides / box, inverse)) ** n_obj
+    unit = _orthant(n_obj) * box.prod()
+    return Estimate(unit * shares.mean(), unit * (shares.std(ddof=1) / math.sqrt(samples)))
 
 
 def _inverse_rays(key: UInt32[AnyArray, "2"], samples: int, n_obj: int) -> Array:
@@ -77,8 +105,7 @@ def _estimate(F: Array, ref: Array, mask: Array, key: RawKey, samples: int) -> E
 
     _, farthest = least_over(shortfall, lax.stop_gradient(sides))
     lengths = (take(sides, farthest) * inverse).min(axis=1)
-    orthant = math.pi ** (n_obj / 2) / math.gamma(n_obj / 2 + 1) / 2**n_obj
-    volumes = orthant * box.prod() * lengths**n_obj
+    volumes = _orthant(n_obj) * box.prod() * lengths**n_obj
     fixed = lax.stop_gradient(volumes)
     # Relative to the largest, as float64 data may give volumes whose squares it cannot hold.
     unit = nonzero(fixed.max()) if fixed.dtype == jnp.float64 else 1

@@ -1,7 +1,7 @@
 """Exact hypervolume, with exact gradients."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Real
 
+from jaxmoea.concrete import _volumes as concrete
 from jaxmoea.core._problem_checks import flags
 from jaxmoea.indicators._uncovered import uncovered, uncovered_by_members
 from jaxmoea.kernels._arrays import columns, indices, is_traced, nonzero, row, take
@@ -26,12 +27,22 @@ def exact_work(count: int, n_obj: int) -> int:
     return count * sum(math.comb(count + depth, depth) for depth in range(n_obj - 1))
 
 
-def _refuse_if_endless(count: int, n_obj: int, work: int) -> None:
-    if n_obj > 4 and work > _MOST_WORK:
-        raise ValueError(
-            f"An exact result for {count} points in {n_obj} objectives needs about {work:.0e} "
-            "steps. Use fewer points, or estimate_hypervolume, which states its error."
-        )
+def _measured(
+    data: list[ArrayLike],
+    compiled: Callable[[Array, Array, Array], Array],
+    on_host: Callable[[np.ndarray, np.ndarray, np.ndarray], object],
+    work: int,
+    *arrays: AnyArray,
+) -> Array:
+    count, n_obj = arrays[0].shape
+
+    def unless_endless(*arrays: Array) -> Array:
+        if n_obj > 4 and work > _MOST_WORK:
+            raise concrete.endless(count, n_obj, work)
+        return compiled(*arrays)
+
+    fits = n_obj <= concrete.MOST_OBJECTIVES
+    return in_precision_of(data, unless_endless, *arrays, on_host=on_host if fits else None)
 
 
 def minimized(
@@ -128,9 +139,9 @@ def hypervolume(
     """The exact volume that the points dominate, up to the reference point.
 
     Points that do not strictly dominate `ref` add nothing. The gradient is exact too: it is 0 for
-    dominated and masked rows, and of equal points the first takes it all. The cost is
-    O(N log N) for two objectives and O(N^(m-1)) for m > 2; work that would take minutes is
-    refused rather than estimated.
+    dominated and masked rows, and of equal points the first takes it all. Concrete arrays go to
+    moocore. Traced ones cost O(N log N) for two objectives and O(N^(m-1)) for m > 2. Work that
+    would take minutes is refused rather than estimated.
 
     Args:
         F: `(points, n_obj)` objectives.
@@ -139,11 +150,10 @@ def hypervolume(
         maximize: One flag, or one per objective.
     """
     points, reference, present = minimized(F, ref, mask, maximize)
-    count, n_obj = points.shape
-    _refuse_if_endless(count, n_obj, exact_work(count, n_obj))
-    if not count:
+    if not len(points):
         return in_precision_of([F, ref], lambda: jnp.zeros(()))
-    return in_precision_of([F, ref], _hypervolume, points, reference, present)
+    work = exact_work(*points.shape)
+    return _measured([F, ref], _hypervolume, concrete.volume, work, points, reference, present)
 
 
 @jax.jit
@@ -160,16 +170,16 @@ def hypervolume_contributions(
 ) -> Float[Array, " points"]:
     """For each point, the hypervolume lost if it alone is removed; 0 for a repeated point.
 
-    Takes two or more objectives, at a cost of O(N^m). Use `hypervolume` for gradients.
+    Takes two or more objectives, at a cost of O(N^m) when traced. Use `hypervolume` for gradients.
     """
     points, reference, present = minimized(F, ref, mask, maximize)
     count, n_obj = points.shape
     if n_obj < 2:
         raise ValueError("Hypervolume contributions need at least two objectives.")
-    _refuse_if_endless(count, n_obj, exact_work(count, n_obj + 1))
     if not count:
         return in_precision_of([F, ref], lambda: jnp.zeros(0))
-    return in_precision_of([F, ref], _contributions, points, reference, present)
+    work, arrays = exact_work(count, n_obj + 1), (points, reference, present)
+    return _measured([F, ref], _contributions, concrete.contributions, work, *arrays)
 
 
 def relative_hypervolume(
@@ -183,17 +193,23 @@ def relative_hypervolume(
     sets = [point_set(front, None, "each front")[0] for front in given]
     if not sets or len({front.shape[1] for front in sets}) > 1:
         raise ValueError("fronts must hold one or more point sets with the same objectives.")
-    return in_precision_of(given, _shares, *sets)
+    return in_precision_of(given, _shares, *sets, on_host=_concrete_shares)
 
 
 def _shares(*fronts: AnyArray) -> Array:
     sets = [jnp.asarray(front, float) for front in fronts]
     pooled = jnp.concatenate(sets)
     ref = jnp.where(jnp.isfinite(pooled).all(axis=1, keepdims=True), pooled, -jnp.inf).max(axis=0)
-    if pooled.dtype == jnp.float64 and not is_traced(ref):
-        # Shares have no units, so these can be powers of two in which no volume overflows.
-        sides = np.asarray(ref - inside_box(pooled, ref, jnp.ones(len(pooled), bool)))
-        _, exponents = np.frexp(sides.max(axis=0))
-        *sets, ref = (jnp.asarray(np.ldexp(a, -exponents)) for a in (*sets, ref))
     volumes = jnp.stack([hypervolume(front, ref) for front in sets])
     return volumes / nonzero(volumes.max())
+
+
+def _concrete_shares(*fronts: np.ndarray) -> np.ndarray:
+    pooled = np.concatenate(fronts)
+    finite = pooled[np.isfinite(pooled).all(axis=1)]
+    ref = finite.max(axis=0, initial=-np.inf)
+    # Shares have no units, so these can be powers of two in which no volume overflows.
+    _, exponents = np.frexp((ref - finite[(ref > finite).all(axis=1)]).max(axis=0, initial=0))
+    scaled = lambda values: np.ldexp(values, -exponents)
+    volumes = np.array([hypervolume(scaled(front), scaled(ref)) for front in fronts])
+    return volumes / (volumes.max() or 1)

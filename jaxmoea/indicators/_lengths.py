@@ -42,7 +42,7 @@ def _joined_lengths(lengths: Array, counted: Array) -> Array:
     return longest * jnp.linalg.norm(jnp.where(counted, lengths / longest, 0))
 
 
-_BY_SQUARES = Ruler(
+BY_SQUARES = Ruler(
     lambda parts: total(part**2 for part in parts),
     _root,
     lambda squares, counted: squares.sum(where=counted),
@@ -54,10 +54,13 @@ _BY_HYPOT = Ruler(
 )
 
 
+def _can_be_squared(points: np.ndarray) -> bool:
+    sizes = np.abs(points)
+    extreme = sizes[(sizes < _SMALLEST) | (sizes > _LARGEST)]
+    return not (np.isfinite(extreme) & (extreme > 0)).any()
+
+
 def ruler_for(*sets: AnyArray) -> Ruler:
     """Squares, which are faster, unless those of these points could overflow or vanish."""
-    if is_traced(sets):
-        return _BY_SQUARES
-    sizes = np.abs(np.concatenate(sets))
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    return _BY_HYPOT if ((sizes < _SMALLEST) | (sizes > _LARGEST)).any() else _BY_SQUARES
+    is_safe = is_traced(sets) or all(_can_be_squared(np.asarray(points)) for points in sets)
+    return BY_SQUARES if is_safe else _BY_HYPOT

@@ -8,6 +8,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Real
 
+from jaxmoea.concrete import _distances as concrete
+from jaxmoea.concrete._ranks import usable_rows
 from jaxmoea.indicators._distances import least_gaps
 from jaxmoea.indicators._hypervolume import minimized
 from jaxmoea.kernels._arrays import is_traced
@@ -47,6 +49,14 @@ def _r2(F: Array, weights: Array, ideal: Array, mask: Array) -> Array:
     return jnp.where(mask.any(), least_gaps(_tchebycheff, offsets, mask, weights).mean(), jnp.inf)
 
 
+def _concrete_r2(F: np.ndarray, weights: np.ndarray, ideal: np.ndarray, mask: np.ndarray) -> float:
+    offsets = F - ideal
+    offsets = offsets[usable_rows(offsets, mask)]
+    if not len(offsets):
+        return np.inf
+    return concrete.least_gaps(np.multiply, np.maximum, offsets, weights).mean()
+
+
 def r2(
     F: Real[ArrayLike, "points n_obj"],
     weights: Real[ArrayLike, "count n_obj"] | None = None,
@@ -77,4 +87,5 @@ def r2(
     vectors = _weight_vectors(weights, len(best))
     if not len(points):
         return in_precision_of(data, lambda: jnp.array(np.inf))
-    return in_precision_of(data, _r2, points, vectors, best, present)
+    on_host = _concrete_r2 if points.size * len(vectors) < concrete.TERMS_TO_COMPILE else None
+    return in_precision_of(data, _r2, points, vectors, best, present, on_host=on_host)

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Real
 
+from jaxmoea.concrete import _distances as concrete
 from jaxmoea.indicators._distances import against_front, least_gaps
 from jaxmoea.indicators._lengths import Ruler
 from jaxmoea.kernels._arrays import columns, indices, nonzero, take
@@ -48,7 +49,7 @@ def spread(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """Deb's Spread, from the gaps between points in sorted order. Meant for two objectives."""
-    return against_front(_spread, F, front, mask)
+    return against_front(_spread, concrete.spread, F, front, mask)
 
 
 def generalized_spread(
@@ -57,4 +58,4 @@ def generalized_spread(
     mask: Bool[ArrayLike, " points"] | None = None,
 ) -> Float[Array, ""]:
     """Spread for any number of objectives, from each point's nearest distinct neighbour."""
-    return against_front(_generalized_spread, F, front, mask)
+    return against_front(_generalized_spread, concrete.generalized_spread, F, front, mask)

@@ -33,13 +33,23 @@ Limits: TypeAlias = int | np.integer | Integer[AnyArray, "..."]
 
 _word = np.uint32
 _SPLIT_FACTORS = np.array([0x915F77F5, 0x93D765DD], np.uint32)
+# Shifts and multipliers of the low-bias hash found by the hash-prospector project.
+_ROUNDS = (_word(16), _word(0x21F0AAAD)), (_word(15), _word(0x735A2D97))
+_LAST_SHIFT = _word(15)
+_STREAM_COUNTERS = np.array([0x9E3779B9, 0x7F4A7C15], np.uint32)
 
 
 def _mix(x: Array) -> Array:
-    # Shifts and multipliers of the low-bias hash found by the hash-prospector project.
-    x = lax.mul(lax.bitwise_xor(x, lax.shift_right_logical(x, _word(16))), _word(0x21F0AAAD))
-    x = lax.mul(lax.bitwise_xor(x, lax.shift_right_logical(x, _word(15))), _word(0x735A2D97))
-    return lax.bitwise_xor(x, lax.shift_right_logical(x, _word(15)))
+    xor_shifted = lambda x, shift: lax.bitwise_xor(x, lax.shift_right_logical(x, shift))
+    for shift, factor in _ROUNDS:
+        x = lax.mul(xor_shifted(x, shift), factor)
+    return xor_shifted(x, _LAST_SHIFT)
+
+
+def _mix_in_numpy(x: np.ndarray) -> np.ndarray:
+    for shift, factor in _ROUNDS:
+        x = (x ^ (x >> shift)) * factor
+    return x ^ (x >> _LAST_SHIFT)
 
 
 @jax.jit
@@ -98,12 +108,17 @@ def seed_key(seed: int | np.integer) -> UInt32[np.ndarray, "2"]:
 
 def stream(key: Words) -> RawKey:
     """A well-mixed key from a user's key, whose words may differ from another's in one bit."""
-    return jnp.stack([_hash(key, _word(0x9E3779B9)), _hash(key[::-1], _word(0x7F4A7C15))])
+    return jnp.stack([_hash(key, _STREAM_COUNTERS[0]), _hash(key[::-1], _STREAM_COUNTERS[1])])
 
 
 def bits(key: AnyKey, shape: Shape) -> UInt32[Array, "..."]:
     """Random 32-bit words."""
     return _hash(_words(key), lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
+
+
+def bits_at(key: AnyKey, places: Array) -> UInt32[Array, "..."]:
+    """Those of `bits` at some flat places."""
+    return _hash(_words(key), places.astype(jnp.uint32))
 
 
 @overload
@@ -123,7 +138,7 @@ def _split_offsets(index: int) -> np.ndarray:
 
 def keys(key: Words, count: int) -> UInt32[Array, "count 2"]:
     """`(count, 2)` keys, one for each of many individuals."""
-    return bits(key, (count, 2))
+    return stored(bits(key, (2 * count,))).reshape(count, 2)
 
 
 def keys_from(key: RawKey, first: Count, count: int) -> UInt32[Array, "count 2"]:
@@ -152,13 +167,24 @@ def normal(key: AnyKey, shape: Shape) -> Float[Array, "..."]:
     return math.sqrt(2) * lax.erf_inv(2 * uniform(key, shape) - (1 - 2.0**-24))
 
 
+def normal_in_numpy(key: np.ndarray, shape: Shape) -> np.ndarray:
+    """`normal(stream(key), shape)`, with nothing to compile."""
+    from scipy.special import ndtri
+
+    hashed = lambda first, second, counter: _mix_in_numpy(_mix_in_numpy(counter + first) ^ second)
+    first, second = hashed(key, key[::-1], _STREAM_COUNTERS)
+    words = hashed(first, second, np.arange(math.prod(shape), dtype=_word))
+    return ndtri(((words >> 8) + 0.5) * 2.0**-24).reshape(shape)
+
+
 def integers(key: AnyKey, shape: Shape, count: Limits) -> Int[Array, "..."]:
     """Integers in [0, count), or 0 where `count` is below 1.
 
     `count` may be traced, and may be an array that broadcasts to `shape`.
     """
     limit = jnp.broadcast_to(jnp.maximum(count, 1).astype(jnp.uint32), shape)
-    return lax.rem(bits(key, shape), limit).astype(jnp.int32)
+    # Stored, or the division would keep the hash from using SIMD.
+    return lax.rem(stored(bits(key, shape)), limit).astype(jnp.int32)
 
 
 def whole_numbers(key: Words, lower: Array, upper: Array) -> Array:

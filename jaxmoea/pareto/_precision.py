@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -64,11 +64,43 @@ def _for_float32_mode(values: np.ndarray) -> AnyArray:
     return np.array(values).view(HostArray) if values.dtype == np.float64 else jnp.asarray(values)
 
 
-def in_precision_of(data: Sequence[ArrayLike], function: Callable[..., T], *arrays: AnyArray) -> T:
+def _in_float32(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32) if values.dtype == np.float64 else values
+
+
+def _on_host(data: Sequence[ArrayLike], function: Callable[..., T], *arrays: AnyArray) -> T:
+    """In float64, but with the arguments and results rounded as a compiled function's would be."""
+    given, is_float32_mode = list(map(np.asarray, arrays)), float_type() != np.float64
+    is_narrow = is_float32_mode and not _needs_float64(data)
+    with np.errstate(all="ignore"), jax.core.eval_context():
+        if is_narrow and not all(getattr(a, "dtype", None) == np.float32 for a in data):
+            given = [_in_float32(a).astype(a.dtype) for a in given]
+
+        def returned(value: ArrayLike) -> AnyArray:
+            values = _in_float32(np.asarray(value)) if is_narrow else np.asarray(value)
+            is_hosted = is_float32_mode and values.dtype == np.float64
+            return values.view(HostArray) if is_hosted else jax.device_put(values)
+
+        return jax.tree.map(returned, function(*given))
+
+
+def is_concrete(arrays: Sequence[AnyArray]) -> bool:
+    return not is_traced(arrays)
+
+
+def in_precision_of(
+    data: Sequence[ArrayLike],
+    function: Callable[..., T],
+    *arrays: AnyArray,
+    on_host: Callable[..., object] | None = None,
+) -> T:
     """`function(*arrays)`, in float64 if the user's `data` needs it and nothing is traced.
 
     Floats then come back as `HostArray`s, and integers and flags as the usual JAX arrays.
+    `on_host` computes the same from NumPy arrays, and so saves compiling for each size.
     """
+    if on_host and is_concrete(arrays):
+        return cast(T, _on_host(data, on_host, *arrays))
     wanted = float_type() != np.float64 and not is_traced(arrays) and _needs_float64(data)
     device = _float64_device() if wanted else None
     if device is None:

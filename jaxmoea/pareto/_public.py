@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int, Real
 
+from jaxmoea.concrete import _ranks as concrete
 from jaxmoea.kernels._arrays import take
 from jaxmoea.kernels._shapes import ArrayLike
 from jaxmoea.kernels._sorting import invert, order
@@ -33,7 +34,8 @@ def rank(
     if not len(points):
         return jnp.zeros(0, jnp.int32)
     data = [F] if violation is None else [F, violation]
-    return in_precision_of(data, _rank, points, flags, amounts)
+    on_host = concrete.rank if points.shape[1] <= concrete.MOST_OBJECTIVES else None
+    return in_precision_of(data, _rank, points, flags, amounts, on_host=on_host)
 
 
 @jax.jit
@@ -54,9 +56,10 @@ def non_dominated(
 ) -> Bool[Array, " points"]:
     """Which rows no other row dominates. Equal rows all count; NaN or infinite rows never do."""
     points, flags = point_set(F, mask)
-    return (
-        in_precision_of([F], _non_dominated, points, flags) if len(points) else jnp.zeros(0, bool)
-    )
+    if not len(points):
+        return jnp.zeros(0, bool)
+    on_host = concrete.non_dominated if points.shape[1] <= concrete.MOST_OBJECTIVES else None
+    return in_precision_of([F], _non_dominated, points, flags, on_host=on_host)
 
 
 @jax.jit
@@ -75,7 +78,7 @@ def crowding_distance(
     points, flags = point_set(F, mask)
     if not len(points):
         return in_precision_of([F], lambda: jnp.zeros(0))
-    return in_precision_of([F], _crowding, points, flags)
+    return in_precision_of([F], _crowding, points, flags, on_host=concrete.crowding_distance)
 
 
 @jax.jit

@@ -9,7 +9,7 @@ from jaxtyping import Real, Shaped
 from jaxmoea.engine._comparison import Results, marked
 from jaxmoea.engine._one_run import Run
 from jaxmoea.engine._result import Result, masked_fronts
-from jaxmoea.execution._scoring import Scoring, pooled_front, score_history, score_runs
+from jaxmoea.execution._scoring import Scoring, pooled_front, score_histories
 from jaxmoea.report._subjects import labelled, shared_legend
 
 Records: TypeAlias = Mapping[str, Shaped[np.ndarray, "_runs _records ..."]]
@@ -71,7 +71,7 @@ def _scored_together(subjects: dict[str, Any], histories: dict[str, Records]) ->
         raise ValueError("No run found a feasible point, so there is nothing to score.")
     scoring = Scoring.of(front, legend.maximize, "pooled")
     return {
-        label: {**history, **score_runs(scoring, history["F"], history["mask"], score_history)}
+        label: {**history, **score_histories(scoring, history["F"], history["mask"])}
         for label, history in histories.items()
     }
 

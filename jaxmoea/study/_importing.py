@@ -56,20 +56,13 @@ def _paths(files: File | Sequence[File]) -> list[Path]:
     return paths
 
 
-def _front(F: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    # Padding to a power of two lets fronts of many sizes share a few compiled programs.
-    padded = np.full((2 ** len(F).bit_length(), len(signs)), np.nan, F.dtype)
-    padded[: len(F)] = F * signs
-    return F[np.asarray(non_dominated(padded))[: len(F)]]
-
-
 def _block(sets: list[np.ndarray], signs: np.ndarray, dtype: str, evaluations: int) -> Record:
     """Each set's front in the folder's precision, filled out as our own answers are."""
     with np.errstate(over="ignore"):
         sets = [F.astype(dtype) for F in sets]
     if ignored := sum(int((~np.isfinite(F).all(axis=1)).sum()) for F in sets):
         _warn(f"Ignored {counted(ignored, 'row')} with NaN or infinity.")
-    fronts = [_front(F, signs) for F in sets]
+    fronts = [F[np.asarray(non_dominated(F * signs))] for F in sets]
     count, size = len(fronts), max(1, *map(len, fronts))
     mask = np.arange(size) < np.array([len(F) for F in fronts])[:, None]
     filled = [F if len(F) else np.full((1, len(signs)), np.nan, dtype) for F in fronts]

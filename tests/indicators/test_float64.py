@@ -10,7 +10,7 @@ import pytest
 from jaxmoea import indicators
 from tests.indicators.test_distances import PEERS
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("both_ways")]
 
 # Whole numbers, so that the offset moves them without rounding.
 F = np.array([[100.0, 7], [201, 5], [350, 2], [403, 4], [470, 1]])
@@ -100,6 +100,7 @@ def test_volumes_beyond_the_range_of_float32(units):
 
 
 @pytest.mark.parametrize("unit", [1e300, 1e-300])
+@pytest.mark.parametrize("both_ways", ["on the host"], indirect=True)
 def test_shares_of_volumes_that_float64_cannot_hold(unit):
     shares = indicators.relative_hypervolume([F * unit, FRONT * unit])
     assert shares.tolist() == exactly(indicators.relative_hypervolume([F, FRONT]).tolist())

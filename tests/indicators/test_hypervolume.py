@@ -31,12 +31,14 @@ def test_values_match_moocore(rng, n_obj, count):
 
 
 @pytest.mark.parametrize("n_obj", [1, 2, 3, 4])
+@pytest.mark.usefixtures("both_ways")
 def test_values_match_inclusion_and_exclusion(rng, n_obj):
     for _ in range(10):
         F, ref = tied_points(rng, 7, n_obj), np.full(n_obj, 5.0)
         assert hypervolume(F, ref) == definitions.hypervolume(F, ref)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_points_outside_the_reference_and_empty_sets():
     assert hypervolume([*P, (5, 0), (9, 9)], REF) == 6
     assert (
@@ -48,6 +50,7 @@ def test_points_outside_the_reference_and_empty_sets():
     assert hypervolume([*P, (np.nan, 0), (-np.inf, 0)], REF) == 6
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_maximized_objectives():
     assert hypervolume(P * [1, -1], [4, -4], maximize=[False, True]) == 6
 
@@ -106,5 +109,6 @@ def test_the_estimates_gradient_points_along_the_true_one(rng):
     assert jnp.linalg.norm(estimated - exact) < 0.1 * jnp.linalg.norm(exact)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_relative_hypervolume_uses_the_worst_values_of_all_fronts():
     np.testing.assert_allclose(indicators.relative_hypervolume([P, [(2, 2), (4, 4)]]), [1, 4 / 6])

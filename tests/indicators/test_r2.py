@@ -21,11 +21,13 @@ def test_values_match_the_definition_and_ignore_unusable_rows(rng):
 
 
 @pytest.mark.skipif(not hasattr(moocore, "r2_exact"), reason="this moocore has no exact R2")
+@pytest.mark.usefixtures("both_ways")
 def test_the_default_weights_approach_the_exact_value(rng):
     F = rng.dirichlet([1, 1], 25) ** 2 + 0.1
     assert float(r2(F)) == pytest.approx(moocore.r2_exact(F, ref=[0, 0]), rel=1e-3)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_float64_far_from_the_origin_with_a_maximized_objective(rng):
     F, weights = rng.integers(100, size=(25, 2)), jm.weights.lattice(2, 999)
     value = r2((F + 2**40) * [-1, 1], ideal=[-(2**40), 2**40], maximize=[True, False])
@@ -43,6 +45,7 @@ def test_gradients_under_vmap_match_finite_differences(rng, x64):
         assert change == pytest.approx(moved - plain(F[1:], weights, ideal), rel=1e-4)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_edge_cases():
     assert r2([]) == r2([], [[1, 1]]) == r2([], ideal=[0, 0]) == np.inf
     assert r2([[3], [2]]) == 2

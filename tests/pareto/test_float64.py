@@ -13,7 +13,7 @@ from jaxmoea.pareto import EpsilonGrid, _precision
 from tests import definitions
 from tests.helpers import python
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("both_ways")]
 
 SMALL = np.array([[100, 3], [200, 2], [350, 1], [400, 2], [450, 5]])
 COSTS = SMALL + np.array([1.2e10, 0])
@@ -117,7 +117,7 @@ def test_rounding_is_announced_where_no_device_has_float64(monkeypatch):
 
     monkeypatch.setattr(jax, "local_devices", only_a_tpu)
     with pytest.warns(RuntimeWarning, match="Add cpu to JAX_PLATFORMS"):
-        assert pareto.crowding_distance(COSTS).dtype == np.float32
+        assert _precision.in_precision_of([COSTS], jnp.negative, COSTS).dtype == np.float32
 
 
 def test_results_are_on_the_callers_default_device():

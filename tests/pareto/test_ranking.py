@@ -93,28 +93,34 @@ def test_fifty_thousand_points_need_no_matrix():
 
 
 @pytest.mark.parametrize("rows", itertools.permutations([(np.nan, 0), (1, 1), (2, 2)]))
+@pytest.mark.usefixtures("both_ways")
 def test_nan_is_never_on_the_front(rows):
     assert np.array(rows)[jm.pareto.non_dominated(rows)].tolist() == [[1, 1]]
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_all_nan_or_no_rows_give_an_empty_front():
     assert not jm.pareto.non_dominated(np.full((3, 2), np.nan)).any()
     assert jm.pareto.non_dominated(np.zeros((0, 2))).shape == (0,)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_a_nan_violation_is_worst():
     assert jm.pareto.rank(np.zeros((3, 2)), violation=[np.nan, 0, 5]).tolist() == [2, 0, 1]
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_equal_rows_share_a_rank():
     assert jm.pareto.rank([(1, 2, 3), (1, 2, 3), (2, 3, 4), (2, 3, 4)]).tolist() == [0, 0, 1, 1]
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_a_flat_objective_adds_nothing_to_crowding():
     distance = jm.pareto.crowding_distance([(1, 2, 7), (0, 3, 7), (3, 0, 7), (2, 1, 7)])
     np.testing.assert_allclose(distance, [4 / 3, np.inf, np.inf, 4 / 3], rtol=1e-6)
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_an_infinite_objective_gives_no_nan_crowding():
     distance = jm.pareto.crowding_distance([(0, np.inf), (1, 3), (2, 2), (3, 1)])
     assert distance.tolist() == [0, np.inf, 2, np.inf]

@@ -1,0 +1,97 @@
+"""Concrete arrays need nothing compiled, and get the values that compiled code gives."""
+
+import jax
+import numpy as np
+import pytest
+
+from jaxmoea import indicators, pareto
+from jaxmoea.concrete import _distances
+from tests.helpers import near_front, python, some_violations
+from tests.indicators.test_distances import PEERS
+
+CALLS = {
+    "hypervolume": lambda F, front, mask: indicators.hypervolume(F, front[0] + 14, mask),
+    "contributions": lambda F, front, mask: indicators.hypervolume_contributions(
+        F, front[0] + 14, mask
+    ),
+    "estimate": lambda F, front, mask: indicators.estimate_hypervolume(
+        F, front[0] + 14, mask, samples=64
+    ),
+    "relative": lambda F, front, mask: indicators.relative_hypervolume([F, front]),
+    "r2": lambda F, front, mask: indicators.r2(F, front + 1, front[0], mask),
+    "rank": lambda F, front, mask: pareto.rank(
+        F, mask, violation=some_violations(np.random.default_rng(0), len(F))
+    ),
+    "non_dominated": lambda F, front, mask: pareto.non_dominated(F, mask),
+    "crowding": lambda F, front, mask: pareto.crowding_distance(F, mask),
+    **{name: getattr(indicators, name) for name in PEERS},
+}
+
+
+def sets(rng, count, n_obj):
+    F, front = near_front(rng, count, n_obj), near_front(rng, 9, n_obj)
+    F[rng.integers(count)], F[rng.integers(count), 0] = np.nan, -np.inf
+    return F, front, rng.random(count) < rng.choice([0, 0.1, 0.8, 1, 1])
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_host_agrees_with_compiled_code(rng, x64, name):
+    for n_obj in (2, 4) if name != "contributions" else (2, 3, 4):
+        compiled = jax.jit(CALLS[name])
+        for _ in range(25):
+            given = sets(rng, 20, n_obj)
+            found, expected = (jax.tree.leaves(call(*given)) for call in (CALLS[name], compiled))
+            assert [(type(a), a.dtype) for a in found] == [(type(a), a.dtype) for a in expected]
+            np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, lambda a: jax.device_put(a.astype(np.float32))])
+def test_no_size_compiles_anything(rng, kind):
+    events = []
+    note = lambda event, seconds, **_: events.append(event)
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        for call in CALLS.values():
+            F, front, mask = sets(rng, 37, 3)
+            call(kind(F), front.astype(kind(F).dtype), mask)
+        before = len(events)
+        jax.jit(lambda x: x + 1)(1)
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
+    assert before == 0 < len(events)
+
+
+def test_float32_data_gives_float32_and_meets_a_list_at_float32():
+    F = np.float32([[0.1, 0.7]])
+    volume = indicators.hypervolume(F, [1.1, 0.7])
+    assert isinstance(volume, jax.Array) and volume.dtype == np.float32 and volume == 0
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_large_sets_are_searched_by_tree_with_the_same_values(rng, monkeypatch, name):
+    monkeypatch.setattr(_distances, "_TREE_PAIRS", 0)
+    monkeypatch.setattr(_distances, "_TREE_PAIRS_FOR_A_MEAN", 0)
+    F, front = near_front(rng, 150, 3), rng.random((120, 3))
+    assert float(getattr(indicators, name)(F, front)) == pytest.approx(PEERS[name](F, front))
+
+
+def test_a_tiny_contribution_beside_large_ones_keeps_its_digits():
+    F = np.array([[0, 1, 1, 1], [1, 0, 1, 1], [1 - 2.0**-20, 1 - 2.0**-20, 1, 1]]) * 1e-3
+    losses = indicators.hypervolume_contributions(F, np.full(4, 2e-3))
+    assert float(losses[2]) == pytest.approx(2.0**-40 * 1e-12, rel=1e-3, abs=0)
+
+
+def test_dominated_points_do_not_make_exact_work_endless():
+    F = np.linspace(0, 0.5, 300)[:, None] * np.ones(10)
+    assert indicators.hypervolume(F, np.ones(10)) == 1
+
+
+def test_the_score_command_needs_no_jax_for_a_hypervolume(tmp_path):
+    (tmp_path / "front").write_text("1 3\n2 2\n3 1")
+    script = f"""
+import sys, jaxmoea.cli
+try:
+    jaxmoea.cli.main(["score", {str(tmp_path / "front")!r}, "--ref", "4,4", "--json"])
+finally:
+    print("jax" in sys.modules)"""
+    assert python("-c", script).splitlines() == ['{"points": 3, "hv": 6.0}', "False"]
