@@ -1,5 +1,6 @@
 """Reading a front from a file."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxmoea.files._abridged import Abridged, abridged, restored
 from jaxmoea.files._binary import BinaryFileError
 from jaxmoea.files._compression import decompressed
 from jaxmoea.files._messages import suggestion
@@ -24,7 +26,7 @@ from jaxmoea.files._run_tables import (
     titled_columns,
     with_named_header,
 )
-from jaxmoea.files._sets import set_numbers
+from jaxmoea.files._sets import block_numbers, run_columns, set_numbers
 from jaxmoea.files._table import Table, find_table
 from jaxmoea.files._text import decode
 
@@ -179,7 +181,9 @@ def _named(
     return [known[str(name)] for name in columns]
 
 
-def _objective_columns(table: Table, n_obj: int | None, besides: list[int]) -> list[int]:
+def _objective_columns(
+    table: Table, n_obj: int | None, besides: list[int], whole_table: np.ndarray | None = None
+) -> list[int]:
     numeric = enumerate(table.rows[0].numeric)
     places = [place for place, is_number in numeric if is_number and place not in besides]
     if not places:
@@ -187,10 +191,12 @@ def _objective_columns(table: Table, n_obj: int | None, besides: list[int]) -> l
     leading = [row.fields[places[0]] for row in table.rows]
     if len(places) < 2 or not all(field.isdecimal() for field in leading):
         return places
+    numbers = np.array(leading, float) if whole_table is None else whole_table[:, places[0]]
+    if (numbers != np.floor(np.abs(numbers))).any():
+        return places
     if table.header and table.header[places[0]].lower() in _INDEX_NAMES:
         return places[1:]
-    numbers = list(map(int, leading))
-    counts_rows = numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    counts_rows = numbers[0] <= 1 and (np.diff(numbers) == 1).all()
     if not counts_rows or len(places) == n_obj:
         return places
     if n_obj is None and len(places) > 2:
@@ -201,6 +207,34 @@ def _objective_columns(table: Table, n_obj: int | None, besides: list[int]) -> l
     return places if n_obj is None else places[1:]
 
 
+def _numbers(table: Table, places: Sequence[int], decimal: str | None) -> tuple[np.ndarray, str]:
+    """Those in some columns, and their decimal mark."""
+    fields = [(row.line, row.fields[place]) for row in table.rows for place in places]
+    mark = decimal_mark(fields, table.delimiter, decimal)
+    return np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places)), mark
+
+
+def _from_abridged(
+    short: Abridged,
+    n_obj: int | None,
+    columns: Sequence[str | int] | None,
+    decimal: str | None,
+    header: bool | None,
+) -> tuple[Float[np.ndarray, "points n_obj"], Int[np.ndarray, " points"]]:
+    table = find_table(short.text, header)
+    if not (table.rows and all(numeric := table.rows[0].numeric)):
+        raise ValueError("it holds more than numbers.")
+    kept, mark = _numbers(table, range(len(numeric)), decimal)
+    values, repeats = restored(table, kept, short.omitted, mark)
+    if columns is None:
+        places = _objective_columns(table, n_obj, [], values)
+    else:
+        places = _named(columns, table.header, numeric)
+    if run_columns(table, places):
+        raise ValueError("its sets are told apart by text.")
+    return values[:, places], np.repeat(block_numbers(table), repeats)
+
+
 def _from_text(
     text: str,
     n_obj: int | None,
@@ -209,6 +243,10 @@ def _from_text(
     header: bool | None,
     runs: _Runs | None,
 ) -> tuple[Float[np.ndarray, "points n_obj"], Int[np.ndarray, " points"]]:
+    if runs is None and (short := abridged(text)).omitted:
+        # With anything unusual, every line is read, and an error then names the right one.
+        with contextlib.suppress(ValueError, csv.Error):
+            return _from_abridged(short, n_obj, columns, decimal, header)
     table = find_table(text, header)
     if not table.rows:
         raise ValueError("it holds no rows of numbers below its header.")
@@ -224,9 +262,7 @@ def _from_text(
         places = _objective_columns(table, n_obj, labels)
     else:
         places = _named(columns, table.header, table.rows[0].numeric)
-    fields = [(row.line, row.fields[place]) for row in table.rows for place in places]
-    mark = decimal_mark(fields, table.delimiter, decimal)
-    points = np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places))
+    points, _ = _numbers(table, places, decimal)
     if runs is not None:
         return points, np.array(run_numbers(table, runs.titles, labels, places))
     return points, np.array(set_numbers(table, places))

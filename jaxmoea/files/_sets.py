@@ -21,13 +21,17 @@ def block_numbers(table: Table) -> list[int]:
     return list(itertools.accumulate(separated, initial=0))
 
 
-def set_numbers(table: Table, objectives: list[int]) -> list[int]:
-    """Each row's set, counting from 0: blank lines, # lines or a column of runs set them apart."""
-    labels = [
+def run_columns(table: Table, objectives: list[int]) -> list[int]:
+    return [
         place
         for place, name in enumerate(table.header or [])
         if name.lower() in _RUN_COLUMNS and place not in objectives
     ]
+
+
+def set_numbers(table: Table, objectives: list[int]) -> list[int]:
+    """Each row's set, counting from 0: blank lines, # lines or a column of runs set them apart."""
+    labels = run_columns(table, objectives)
     numbers: dict[tuple[int | str, ...], int] = {}
     return [
         numbers.setdefault((block, *(row.fields[place] for place in labels)), len(numbers))

@@ -57,7 +57,9 @@ def decode(data: bytes, fallback: str | None = None) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(f"line {line} is not valid Unicode: save the file as UTF-8.") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode(fallback, errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text.replace("\r\n", "\n"))
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def spreadsheet_text(text: str) -> str:
