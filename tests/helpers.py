@@ -14,6 +14,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.core._scale import Scale
+from jaxmoea.kernels._backend import accelerator_forms
 from jaxmoea.study._checkpoints import Checkpoints
 
 ROOT = Path(__file__).parent.parent
@@ -37,11 +38,12 @@ def blocks(page, language):
 
 
 def in_parallel_form(function):
-    """`function` as accelerators compute it, which a CPU does under `vmap`."""
+    """`function` as accelerators compute it, for a batch of one."""
 
     def call(*arguments):
         batch = jax.tree.map(lambda a: jnp.asarray(a)[None], arguments)
-        return jax.tree.map(lambda a: a[0], jax.vmap(function)(*batch))
+        with accelerator_forms(True):
+            return jax.tree.map(lambda a: a[0], jax.vmap(function)(*batch))
 
     return call
 

@@ -1,7 +1,7 @@
 """The one place that chooses between a CPU's way of computing something and an accelerator's.
 
-One run on a CPU is fastest as plain loops compiled into a single kernel: the *serial* form. An
-accelerator, or any batch under `vmap`, wants few wide array operations: the *parallel* form.
+A CPU is fastest with plain loops compiled into a single kernel, and takes a batch one run after
+another: the *serial* form. An accelerator wants few wide array operations: the *parallel* form.
 
 Single kernels rest on undocumented parts of XLA, so they only ever hold our own code: see `apart`.
 """
@@ -41,6 +41,10 @@ _KERNEL_PRIMITIVES = frozenset(
 _LIBRARY_REDUCTION_SIZE = 4096
 # XLA aborts on a kernel into which it has folded a constant larger than this.
 _LARGEST_CONSTANT_BYTES = 10_000
+
+
+# Within `accelerator_forms(True)`, a CPU computes a batch as an accelerator would, to test that.
+accelerator_forms = jax.make_user_context(False)
 
 
 class _Traced(Generic[T]):
@@ -94,6 +98,20 @@ def _fits_a_kernel(equation: JaxprEqn) -> bool:
     return name in _KERNEL_PRIMITIVES and equation.params.get("name") != "_users_values"
 
 
+def _batches_go_in_turn() -> bool:
+    """Not where XLA might have shared the batch out over devices, which a loop would undo."""
+    if accelerator_forms.value or jax.default_backend() != "cpu":
+        return False
+    return jax.device_count() == 1 or jax.sharding.get_abstract_mesh().are_all_axes_manual
+
+
+def _in_turn(serial: _Traced[T], inputs: list[AnyArray], is_batched: list[bool]) -> list[AnyArray]:
+    def one(rows: dict[int, AnyArray]) -> list[AnyArray]:
+        return serial([stored(rows[i]) if i in rows else each for i, each in enumerate(inputs)])
+
+    return lax.map(one, {i: each for i, each in enumerate(inputs) if is_batched[i]})
+
+
 def _dispatch(serial: _Traced[T], parallel: _Traced[T]) -> T:
     def on_cpu(inputs: _Inputs) -> list[AnyArray]:
         return serial.as_one_kernel(inputs[0])
@@ -110,7 +128,11 @@ def _dispatch(serial: _Traced[T], parallel: _Traced[T]) -> T:
         size: int, is_batched: Sequence[list[list[bool]]], inputs: _Inputs
     ) -> tuple[list[AnyArray], list[bool]]:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(is_batched))
-        outputs = jax.vmap(elsewhere, in_axes=axes, axis_size=size)(inputs)
+        together = lambda: jax.vmap(elsewhere, in_axes=axes, axis_size=size)(inputs)
+        if size and any(is_batched[0][0]) and _batches_go_in_turn():
+            outputs = per_backend(lambda: _in_turn(serial, inputs[0], is_batched[0][0]), together)
+        else:
+            outputs = together()
         return outputs, [True] * len(outputs)
 
     inputs = [serial.inputs] if serial is parallel else [serial.inputs, parallel.inputs]
@@ -123,12 +145,12 @@ def _dispatch(serial: _Traced[T], parallel: _Traced[T]) -> T:
 
 
 def per_backend(serial: Callable[[], T], parallel: Callable[[], T]) -> T:
-    """`serial()` for one run on a CPU, and `parallel()` anywhere else. Both must agree."""
+    """`serial()` on a CPU, and `parallel()` anywhere else. Both must agree."""
     return _dispatch(_Traced(serial), _Traced(parallel))
 
 
 def native(loop: Callable[[], T]) -> T:
-    """`loop()`, compiled as one kernel when it is one run on a CPU."""
+    """`loop()`, compiled as one kernel on a CPU."""
     traced = _Traced(loop)
     if not traced.fits_a_kernel:
         return jax.tree.unflatten(traced.tree, traced(traced.inputs))

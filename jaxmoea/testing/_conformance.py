@@ -21,6 +21,7 @@ from jaxmoea.engine._run import Run, outcome, run
 from jaxmoea.engine._saved_state import load_state, save_state
 from jaxmoea.execution._state_arrays import named_arrays
 from jaxmoea.files._messages import one_line
+from jaxmoea.kernels._backend import accelerator_forms
 from jaxmoea.options._checks import true_or_false, whole_number
 from jaxmoea.testing._trial import OPTIMAL_TAIL, Trial, require
 
@@ -98,7 +99,7 @@ def _fewer_solutions_than_individuals(trial: Trial) -> None:
 
 
 def _under_jit_and_vmap_in_float64(trial: Trial) -> None:
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), accelerator_forms(True):
         problem = trial.problem()
 
         @jax.jit

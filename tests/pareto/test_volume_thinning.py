@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from jaxmoea import kernels, pareto
+from jaxmoea.kernels._backend import accelerator_forms
 
 ROWS, KEEP = 40, 22
 
@@ -41,8 +42,10 @@ def test_it_is_exact_in_both_forms(n_obj, rng):
     wanted = [by_definition(*case) for case in cases]
     assert sum(case[1].sum() > KEEP + 5 for case in cases) >= 6
     np.testing.assert_array_equal([jax.jit(thinned)(*case) for case in cases], wanted)
-    together = map(jnp.array, zip(*cases, strict=True))
-    np.testing.assert_array_equal(jax.jit(jax.vmap(thinned))(*together), wanted)
+    together = list(map(jnp.array, zip(*cases, strict=True)))
+    for as_on_an_accelerator in (False, True):
+        with accelerator_forms(as_on_an_accelerator):
+            np.testing.assert_array_equal(jax.jit(jax.vmap(thinned))(*together), wanted)
 
 
 def test_the_estimate_keeps_nearly_as_much(rng):
