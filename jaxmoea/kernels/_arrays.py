@@ -58,10 +58,16 @@ def _refuse_matrices(**arguments: object) -> None:
             )
 
 
+def _unsigned(index: int | np.integer | Integer[Array, ""]) -> int | np.integer | Array:
+    """XLA clamps every index, and so has only one end to check."""
+    return lax.convert_element_type(index, jnp.uint32) if isinstance(index, Array) else index
+
+
 def row(tree: T, index: Count) -> T:
     """Row `index` of every array, for an index known to be in range."""
+    place = _unsigned(index)
     return jax.tree.map(
-        lambda a: lax.dynamic_index_in_dim(a, index, keepdims=False, allow_negative_indices=False),
+        lambda a: lax.dynamic_index_in_dim(a, place, keepdims=False, allow_negative_indices=False),
         tree,
     )
 
@@ -70,7 +76,9 @@ def with_row(
     array: Shaped[Array, "rows ..."], index: Count, value: Shaped[Array, "..."]
 ) -> Shaped[Array, "rows ..."]:
     """The array with row `index`, known to be in range, set to `value`."""
-    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+    return lax.dynamic_update_index_in_dim(
+        array, value, _unsigned(index), 0, allow_negative_indices=False
+    )
 
 
 def take(tree: T, rows: int | np.integer | Integer[AnyArray, "..."]) -> T:

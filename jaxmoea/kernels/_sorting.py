@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Int, Integer, Shaped
 
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import indices, with_row
+from jaxmoea.kernels._arrays import indices, row, with_row
 from jaxmoea.kernels._backend import per_backend, stored
 from jaxmoea.kernels._shapes import AnyArray, Columns
 
@@ -51,31 +51,52 @@ def invert(permutation: Integer[AnyArray, " rows"]) -> Int[Array, " rows"]:
 
 
 def _as_ordered_integers(key: Array) -> Array:
-    """Signed integers in the order of `key`, each of which can take 1 more without overflow."""
+    """Signed integers in the order of `key`."""
     signed = jnp.dtype(f"int{8 * key.dtype.itemsize}")
     if jnp.issubdtype(key.dtype, jnp.floating):
         size = lax.bitcast_convert_type(jnp.abs(key), signed)
         return jnp.where(key < 0, -size, size)
     limits = jnp.iinfo(signed)
     shift = limits.min if jnp.issubdtype(key.dtype, jnp.unsignedinteger) else 0
-    return jnp.minimum(key.astype(signed) ^ shift, limits.max - 1)
+    return key.astype(signed) ^ shift
+
+
+def _rows_below(key: Array) -> Array:
+    """For each row, how many have a lower key."""
+    count, low, high = len(key), key.min(), key.max()
+
+    def by_all_pairs() -> Array:
+        # A CPU adds floats under a mask in one instruction, and integers in two.
+        tally = lambda seen, rival: (jnp.where(rival < key, seen + 1, seen), None)
+        return lax.scan(tally, jnp.zeros(count, jnp.float32), key, unroll=4)[0].astype(jnp.int32)
+
+    def value_by_value() -> Array:
+        def tally(value: Array, seen: Array) -> Array:
+            return jnp.where(value < key, seen + (key == value).sum(dtype=jnp.int32), seen)
+
+        return lax.fori_loop(low, high, tally, jnp.zeros(count, jnp.int32))
+
+    # A difference that overflows is negative.
+    return lax.cond((high - low >= 0) & (high - low <= count // 8), value_by_value, by_all_pairs)
+
+
+def _reordered_by(rows: Array, key: Array) -> tuple[Array, None]:
+    """The rows in the order of a key, and those that tie in the order they have."""
+    below = _rows_below(key)
+
+    def put(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], None]:
+        (result, free), first = carry, stored(row(below, index))
+        place = stored(row(free, first))
+        return (with_row(result, place, index), with_row(free, first, place + 1)), None
+
+    blank = jnp.zeros_like(rows)
+    return lax.scan(put, (blank, indices(len(rows))), rows)[0][0], None
 
 
 def _order_by_counting(keys: Columns) -> Array:
-    """A row's place is the number of rows before it."""
-    count = len(keys[0])
-    ranks = stored([_as_ordered_integers(key) for key in keys])
-
-    def tally(seen: Array, rival: Columns) -> tuple[Array, None]:
-        before = rival[-1] < ranks[-1]
-        for theirs, ours in zip(rival[-2::-1], ranks[-2::-1], strict=True):
-            # Winning on the later keys turns < into <=.
-            before = theirs < ours + before
-        return seen + before, None
-
-    zeros = jnp.zeros(count, jnp.int32)
-    places, _ = lax.scan(tally, zeros, ranks, unroll=4)
-    return invert(places)
+    """One key at a time, from the last to the first."""
+    stacked = jnp.stack([_as_ordered_integers(key) for key in reversed(keys)])
+    return lax.scan(_reordered_by, indices(len(keys[0])), stacked)[0]
 
 
 def _check_keys(keys: Sequence[object]) -> None:
@@ -95,8 +116,7 @@ def _check_keys(keys: Sequence[object]) -> None:
 def order(*keys: Shaped[AnyArray, " rows"]) -> Int[Array, " rows"]:
     """The permutation that sorts upwards by the first key, then the next; ties keep their order.
 
-    Keys hold floats, integers or flags, with False first. None may hold NaN, and the largest
-    value of an integer type may tie with the one below it.
+    Keys hold floats, integers or flags, with False first. None may hold NaN.
     """
     _check_keys(keys)
     count = len(keys[0])
@@ -105,7 +125,7 @@ def order(*keys: Shaped[AnyArray, " rows"]) -> Int[Array, " rows"]:
     by_sorting = lambda: lax.sort(columns, num_keys=len(columns), is_stable=False)[-1]
     if count > _COUNTING_LIMIT:
         return by_sorting()
-    return per_backend(lambda: _order_by_counting(columns), by_sorting)
+    return per_backend(lambda: _order_by_counting(columns[:-1]), by_sorting)
 
 
 def permutation(key: random.AnyKey, count: int) -> Int[Array, " count"]:

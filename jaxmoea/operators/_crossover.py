@@ -6,7 +6,7 @@ from jaxtyping import Float
 
 from jaxmoea.core._space import Space
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import greater, indices, lesser, nonzero, power
+from jaxmoea.kernels._arrays import greater, indices, lesser, nonzero
 from jaxmoea.kernels._shapes import RawKey
 from jaxmoea.operators._base import Children, Operator, Parents, checked_vary
 from jaxmoea.operators._lanes import Lanes
@@ -44,8 +44,8 @@ class SBX(Operator):
 
         def child(own: Array, above: Array) -> Array:
             room = greater(jnp.where(above, upper - high, low - lower), 0)
-            scaled = u * (2 - power(gap / nonzero(gap + 2 * room), self.eta + 1))
-            beta = power(jnp.where(scaled <= 1, scaled, 1 / (2 - scaled)), 1 / (self.eta + 1))
+            scaled = u * (2 - lanes.power(gap / nonzero(gap + 2 * room), self.eta + 1))
+            beta = lanes.power(jnp.where(scaled <= 1, scaled, 1 / (2 - scaled)), 1 / (self.eta + 1))
             beyond = 0.5 * (beta - 1) * gap
             return lanes.rows(
                 jnp.where(crossed, jnp.where(above, high + beyond, low - beyond), own)
@@ -80,7 +80,7 @@ class DifferentialEvolution(Operator):
         (base, a, b), (gate_key, forced_key) = parents, random.split(key)
         lanes, (count, n_var) = Lanes(space, target), target.shape
         gates = lanes.rows(random.uniform(gate_key, lanes.shape))
-        forced = random.integers(forced_key, (count, 1), n_var) == indices(n_var)[None]
+        forced = random.integers(forced_key, (count, 1), lanes.n_var) == indices(n_var)[None]
         return jnp.where((gates < self.rate) | forced, base + self.scale * (a - b), target)
 
 

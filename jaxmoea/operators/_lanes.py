@@ -1,14 +1,41 @@
 """Variables laid out for SIMD."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxmoea.core._space import Space
+from jaxmoea.kernels._arrays import indices, row, with_row
 from jaxmoea.kernels._backend import stored
 from jaxmoea.kernels._shapes import AnyArray
+from jaxmoea.kernels._struct import static
 
-_WIDTH = 16
+LANES = 16
+_CHUNK = 4 * LANES
+
+
+def spare_lanes(count: int) -> int:
+    """How many more values would fill the last SIMD register."""
+    return -count % LANES
+
+
+class Widened(Space):
+    """A continuous box with further variables, fixed at 0, so that a point fills its registers."""
+
+    real_variables: int = static(default=0)
+
+    @staticmethod
+    def of(space: Space) -> "Widened":
+        bounds = {name: widened(getattr(space, name)) for name in ("lower", "upper")}
+        return Widened(**vars(space.replace(**bounds)), real_variables=space.n_var)
+
+
+def widened(values: AnyArray) -> Array:
+    """With zeros after the last column."""
+    spare = spare_lanes(values.shape[-1])
+    return jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, spare)])
 
 
 class Lanes:
@@ -20,15 +47,40 @@ class Lanes:
 
     def __init__(self, space: Space, like: Array) -> None:
         self.space, self._shape = space, like.shape
+        self.n_var = space.real_variables if isinstance(space, Widened) else like.shape[1]
+        # One short row is best left to fuse, since LLVM makes scalar code of a small short loop.
+        self._kept = (lambda same: same) if isinstance(space, Widened) else stored
         self.lower, self.upper = self.flat(space.lower), self.flat(space.upper)
         self.shape = self.lower.shape
         self.integer = self.flat(np.array(space.integer)) if space.integer else None
 
     def flat(self, values: AnyArray) -> Array:
-        line = stored(jnp.broadcast_to(values, self._shape)).reshape(-1)
-        spare = -len(line) % _WIDTH
-        return stored(jnp.pad(line, (0, spare))) if spare else line
+        line = self._kept(jnp.broadcast_to(values, self._shape)).reshape(-1)
+        return stored(widened(line)) if spare_lanes(len(line)) else line
 
     def rows(self, line: Array) -> Array:
         count, n_var = self._shape
-        return stored(line)[: count * n_var].reshape(count, n_var)
+        return self._kept(line)[: count * n_var].reshape(count, n_var)
+
+    def power(self, base: Array, exponent: Array | float) -> Array:
+        """In short loops, whose turns a CPU overlaps, since each step waits for the one before."""
+        return self._kept(jnp.exp(exponent * self._kept(jnp.log(base))))
+
+
+def updated_where(flags: Array, new_values: Callable[[Array], Array], line: Array) -> Array:
+    """The line with `new_values(places)` at the flagged places, a few registers at a time."""
+
+    def note(
+        carry: tuple[Array, Array], item: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], None]:
+        (places, count), (place, flag) = carry, item
+        return (with_row(places, count, place), count + flag), None
+
+    def update(turn: Array, line: Array) -> Array:
+        own = stored(lax.dynamic_slice_in_dim(places, turn * _CHUNK, _CHUNK))
+        values, left = stored(new_values(own)), jnp.minimum(count - turn * _CHUNK, _CHUNK)
+        return lax.fori_loop(0, left, lambda i, line: with_row(line, *row((own, values), i)), line)
+
+    blank = jnp.zeros(len(line) + _CHUNK, jnp.int32), jnp.int32(0)
+    places, count = lax.scan(note, blank, (indices(len(line)), stored(flags)), unroll=4)[0]
+    return lax.fori_loop(0, (count + _CHUNK - 1) // _CHUNK, update, line)

@@ -8,15 +8,18 @@ from jaxtyping import Float
 from jaxmoea.core._blocks import column_weights
 from jaxmoea.core._space import Space, evenly_drawn
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import greater, nonzero, power
+from jaxmoea.kernels._arrays import greater, nonzero, power, take
+from jaxmoea.kernels._backend import per_backend, stored
 from jaxmoea.kernels._shapes import Number, RawKey
 from jaxmoea.operators._base import Children, Operator, Parents
-from jaxmoea.operators._lanes import Lanes
+from jaxmoea.operators._lanes import Lanes, updated_where
 from jaxmoea.options._checks import real_number
 from jaxmoea.options._fields import number, option
 
 # Stands for a rate of 1 / n_var. Being a number, it shares compiled programs with other rates.
 _ONE_VARIABLE = -1.0
+# From these sizes on, picking out the few values that mutate costs less than mutating all.
+_LEAST_TO_PICK, _LEAST_VARIABLES_TO_PICK = 512, 8
 
 
 def _rate(name: str, value: object) -> Number:
@@ -50,12 +53,18 @@ class Mutation(Operator):
         return x + jnp.where(upward, 1, -1) * jnp.maximum(jnp.abs(step), 1)
 
     def _chances(self, lanes: Lanes) -> Array:
-        weights = column_weights(lanes.space.blocks, lanes.space.n_var)
+        weights = column_weights(lanes.space.blocks, lanes.n_var)
         rate = jnp.where(self.rate < 0, 1 / round(weights.sum()), self.rate)
         if (weights == 1).all():
             return rate
         # Flipping one of a choice's columns changes it about every other time.
         return rate * lanes.flat(np.minimum(2 * weights, 1))
+
+    def _changed(self, key: RawKey, chosen: Array, x: Array, lanes: Lanes) -> Array:
+        new = self.mutate(key, x, lanes.lower, lanes.upper)
+        if lanes.integer is not None:
+            new = jnp.where(lanes.integer, self._mutate_integers(key, x, lanes), new)
+        return jnp.where(chosen, new, x)
 
     def vary(self, key: RawKey, parents: Parents, space: Space) -> Children:
         gate_key, value_key = random.split(key)
@@ -63,11 +72,7 @@ class Mutation(Operator):
         chosen = random.uniform(gate_key, lanes.shape) < self._chances(lanes)
 
         def mutated(X: Array) -> Array:
-            x = lanes.flat(X)
-            new = self.mutate(value_key, x, lanes.lower, lanes.upper)
-            if lanes.integer is not None:
-                new = jnp.where(lanes.integer, self._mutate_integers(value_key, x, lanes), new)
-            return lanes.rows(jnp.where(chosen, new, x))
+            return lanes.rows(self._changed(value_key, chosen, lanes.flat(X), lanes))
 
         if len(parents[0]) > 1:
             return (mutated(parents[0]),)
@@ -92,7 +97,22 @@ class PolynomialMutation(Mutation):
         lower: Float[Array, " n"],
         upper: Float[Array, " n"],
     ) -> Float[Array, " n"]:
-        words = random.bits(key, x.shape)
+        return self._moved(random.bits(key, x.shape), x, lower, upper)
+
+    def _changed(self, key: RawKey, chosen: Array, x: Array, lanes: Lanes) -> Array:
+        every = lambda: super(PolynomialMutation, self)._changed(key, chosen, x, lanes)
+        if type(self) is not PolynomialMutation or lanes.integer is not None:
+            return every()
+        if len(x) < _LEAST_TO_PICK or lanes.n_var < _LEAST_VARIABLES_TO_PICK:
+            return every()
+
+        def moved(places: Array) -> Array:
+            own = stored(take((x, lanes.lower, lanes.upper), places))
+            return self._moved(random.bits_at(key, places), *own)
+
+        return per_backend(lambda: updated_where(chosen, moved, x), every)
+
+    def _moved(self, words: Array, x: Array, lower: Array, upper: Array) -> Array:
         u, upward = random.to_uniform(words), (words & 1) == 1
         room = jnp.where(upward, upper - x, x - lower) / nonzero(upper - lower)
         share = 1 - power(

@@ -34,9 +34,11 @@ def private_imports(file):
 
 def test_the_built_in_algorithms_import_only_public_parts():
     files = [f for f in (ROOT / "jaxmoea" / "algorithms").rglob("*.py") if f.stem not in BASES]
-    private = {name for file in files for name in private_imports(file)}
-    # `Evaluate` is only a type.
-    assert len(files) > 12 and private == {"native", "Evaluate"}
+    private = {file.stem: names for file in files if (names := set(private_imports(file)))}
+    # MOEA/D's loop over single children is tuned for a CPU. `Evaluate` is only a type.
+    assert private.pop("_sequential") == {"native", "per_backend", "stored"}
+    assert private.pop("_sweep") == {"native", "stored", "widened", "LANES", "Evaluate"}
+    assert len(files) > 12 and set().union(*private.values()) <= {"native", "Evaluate"}
 
 
 class Settings(options.Options):

@@ -10,6 +10,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea import kernels
 from jaxmoea.kernels import _pairs
+from jaxmoea.kernels._backend import accelerator_forms
 from tests.helpers import both_forms
 
 
@@ -23,6 +24,27 @@ def test_order_is_a_stable_lexicographic_sort(rng, count):
     )
     for form in both_forms(kernels.order):
         np.testing.assert_array_equal(form(*keys), np.lexsort(keys[::-1]))
+
+
+def test_order_takes_keys_of_any_width_and_range(rng, x64):
+    extremes = np.int32([-(2**31), 2**31 - 2, 2**31 - 1])
+    keys = (
+        rng.integers(-3, 3, 90),
+        rng.choice(extremes, 90),
+        1 + rng.integers(4, size=90) * 2.0**-52,
+    )
+    for form in both_forms(kernels.order):
+        np.testing.assert_array_equal(form(*keys), np.lexsort(keys[::-1]))
+
+
+def test_a_cpu_takes_nested_batches_in_turn_and_an_accelerator_together(rng):
+    keys = rng.random((3, 2, 20))
+    many = lambda: jax.jit(jax.vmap(jax.vmap(kernels.order)))
+    np.testing.assert_array_equal(many()(keys), np.argsort(keys))
+    assert "stablehlo.sort" not in many().lower(keys).as_text()
+    assert "stablehlo.sort" in jax.export.export(many(), platforms=["cuda"])(keys).mlir_module()
+    with accelerator_forms(True):
+        assert "stablehlo.sort" in many().lower(keys).as_text()
 
 
 def test_flagged_rows_come_first_in_order(rng):

@@ -10,6 +10,7 @@ from jaxmoea.kernels._shapes import RawKey
 from jaxmoea.kernels._struct import Struct
 from jaxmoea.operators import Mutation, Operator
 from jaxmoea.operators._base import Parents, checked_vary
+from jaxmoea.operators._lanes import Widened
 from jaxmoea.tracing._own_code import has_users_code
 
 
@@ -19,6 +20,12 @@ class Breeder(Struct):
     crossover: Operator
     mutation: Mutation
     space: Space
+
+    def widened(self) -> "Breeder":
+        """For single rows that fill their SIMD registers, unless that could make a difference."""
+        if has_users_code(self) or self.space.integer or self.space.blocks or self.space.has_repair:
+            return self
+        return self.replace(space=Widened.of(self.space))
 
     def __call__(self, key: RawKey, parents: Parents) -> Float[Array, "count n_var"]:
         crossover_key, mutation_key, repair_key = random.split(key, 3)

@@ -14,8 +14,9 @@ from jaxmoea.algorithms._moead._batched import replace_together
 from jaxmoea.algorithms._moead._breeder import Breeder
 from jaxmoea.algorithms._moead._mating import Plan, draw_plan
 from jaxmoea.algorithms._moead._scalarizing import Scalarizer, ScalarizingFunction, name_or_function
-from jaxmoea.algorithms._moead._sequential import InTurn, breed_one, replace_by_one, sweep
+from jaxmoea.algorithms._moead._sequential import InTurn, breed_one, replace_by_one
 from jaxmoea.algorithms._moead._subproblems import Contested
+from jaxmoea.algorithms._moead._sweep import sweep
 from jaxmoea.core._algorithm import Evaluate
 from jaxmoea.core._context import Context
 from jaxmoea.core._population import Population

@@ -1,18 +1,17 @@
 """The published update: each child is evaluated, and may replace solutions, before the next."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Bool, Float, Int, UInt32
+from jaxtyping import Bool, Int, UInt32
 
 from jaxmoea.algorithms._moead._breeder import Breeder
 from jaxmoea.algorithms._moead._mating import Plan, priorities
 from jaxmoea.algorithms._moead._subproblems import Contested
-from jaxmoea.core._algorithm import Evaluate
 from jaxmoea.core._population import Population
-from jaxmoea.kernels import columns, indices, lesser, placed, row, take, where_rows, with_row
-from jaxmoea.kernels._backend import native
+from jaxmoea.kernels import columns, indices, lesser, placed, row, take, where_rows
+from jaxmoea.kernels._backend import native, per_backend, stored
 from jaxmoea.kernels._shapes import Columns
 
 
@@ -52,11 +51,19 @@ class InTurn(Contested):
 
 def _at_most(cap: int, candidates: Array, luck: Array) -> Array:
     """A random `cap` of the candidates: those that a scan in random order would meet first."""
-    ranking = jnp.where(candidates, priorities(luck, len(candidates)), -1)
-    bar = ranking.max()
-    for _ in range(cap - 1):
-        bar = jnp.where(ranking < bar, ranking, -1).max()
-    return ranking >= jnp.maximum(bar, 0)
+    # Integers, since a CPU is slow to store and to count flags.
+    marks = stored(candidates.astype(jnp.int32))
+
+    def drawn(marks: Array) -> Array:
+        ranking = jnp.where(marks > 0, priorities(luck, len(marks)), -1)
+        bar = ranking.max()
+        for _ in range(cap - 1):
+            bar = jnp.where(ranking < bar, ranking, -1).max()
+        return (ranking >= jnp.maximum(bar, 0)).astype(jnp.int32)
+
+    # Most children have too few wins to choose from.
+    only_if_needed = lambda: lax.cond(marks.sum() > cap, drawn, lambda marks: marks, marks)
+    return per_backend(only_if_needed, lambda: drawn(marks)) > 0
 
 
 def contest(
@@ -74,6 +81,7 @@ def contest(
     ours = judge.costs_under(coefficients, list(f))
     theirs = judge.costs_under(coefficients, F)
     in_pool = judge.neighborhood(plan.subproblem) | ~plan.local
+    in_pool &= indices(len(violation)) < len(subproblems.population)
     wins = in_pool & judge.improves(ours, child.violation[0], theirs, violation)
     return ideal, wins if cap is None else _at_most(cap, wins, plan.luck)
 
@@ -92,57 +100,3 @@ def replace_by_one(subproblems: InTurn, plan: Plan, child: Population, cap: int 
     held = (columns(population.F), population.violation)
     ideal, wins = contest(subproblems, subproblems.coefficients, held, child, plan, cap)
     return subproblems.replace(population=where_rows(wins, child, population), ideal=ideal)
-
-
-class _Sweep(NamedTuple):
-    """The first population's rows and then the children's, and which row each subproblem holds."""
-
-    pool: Float[Array, "rows n_var"]
-    # The previous child, which is not in the pool yet.
-    latest: Float[Array, " n_var"]
-    holders: Int[Array, " pop_size"]
-    F: Columns
-    violation: Float[Array, " pop_size"]
-    ideal: Float[Array, " n_obj"]
-
-
-def sweep(
-    subproblems: InTurn,
-    plan: Plan,
-    breed: Breeder,
-    evaluate: Evaluate,
-    cap: int | None,
-) -> tuple[InTurn, Population]:
-    """`breed_one` and `replace_by_one` for every turn, in one loop; also gives the children.
-
-    Children are appended to a pool of rows, and subproblems hold row numbers, so that a
-    replacement rewrites an integer rather than a row.
-    """
-    population = subproblems.population
-    coefficients = subproblems.coefficients
-    count = len(population)
-
-    def step(carry: _Sweep, item: tuple[Array, Plan]) -> tuple[_Sweep, tuple[Array, Array]]:
-        pool, latest, holders, F, violation, ideal = carry
-        index, turn = item
-        # Storing the previous child before any row is read lets XLA update the pool in place.
-        pool = with_row(pool, count + index - 1, latest)
-        parents = [row(pool, row(holders, parent))[None] for parent in turn.parents]
-        child = evaluate(breed(turn.breeding_key, parents), index)
-        judge = subproblems.replace(ideal=ideal)
-        ideal, wins = contest(judge, coefficients, (F, violation), child, turn, cap)
-        F = tuple(jnp.where(wins, new, old) for new, old in zip(child.F[0], F, strict=True))
-        violation = jnp.where(wins, child.violation[0], violation)
-        carry = _Sweep(
-            pool, child.X[0], jnp.where(wins, count + index, holders), F, violation, ideal
-        )
-        return carry, (child.F[0], child.violation[0])
-
-    X, held = population.X, (columns(population.F), population.violation)
-    start = _Sweep(jnp.concatenate([X, X]), X[-1], indices(count), *held, subproblems.ideal)
-    end, evaluations = native(lambda: lax.scan(step, start, (indices(count), plan)))
-    pool, latest, holders, F, violation, ideal = end
-    pool = with_row(pool, 2 * count - 1, latest)
-    population = Population(take(pool, holders), jnp.stack(F, axis=1), violation)
-    children = Population(pool[count:], *evaluations)
-    return subproblems.replace(population=population, ideal=ideal), children
