@@ -21,6 +21,7 @@ from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._backend import apart
 from jaxmoea.kernels._settings import full_precision
 from jaxmoea.kernels._shapes import AnyArray, Number
+from jaxmoea.kernels._sharding import the_same_everywhere
 from jaxmoea.kernels._struct import ByIdentity, static
 from jaxmoea.tracing._derivatives import gradient_code
 from jaxmoea.tracing._own_code import own_code
@@ -201,12 +202,13 @@ class TracedModel(Model):
 
     def measure(self, X: Array, keys: Keys = None) -> tuple[Array, Array]:
         F, G = (each.of_rows(self.leaves, X, keys) for each in (self.objectives, self.constraints))
-        return F, G
+        return the_same_everywhere(F), the_same_everywhere(G)
 
     def repaired(self, space: Space, X: AnyArray) -> AnyArray:
         if self.repair is None:
             return X
-        return _snapped(space, self.repair.of_rows(self.leaves, jnp.asarray(X), None))
+        repaired = self.repair.of_rows(self.leaves, jnp.asarray(X), None)
+        return _snapped(space, the_same_everywhere(repaired))
 
     def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
         F, G = self.measure(X, keys)

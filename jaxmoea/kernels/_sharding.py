@@ -5,19 +5,22 @@ begin with plain zeros and go on with sharded values. Runs never exchange anythi
 computed on plain types, and their results are given the types of their inputs.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jax.sharding import AbstractMesh, AxisType, PartitionSpec
+from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 T = TypeVar("T")
+_Axes = tuple[str | tuple[str, ...] | None, ...]
 
 _unplaced = Primitive("unplaced")
 _unplaced.def_impl(lambda array: array)
@@ -50,8 +53,8 @@ def _is_placed(leaf: object) -> bool:
 
 
 def the_same_everywhere(array: Array) -> Array:
-    """Typed as if it did not vary between the devices of a `shard_map`."""
-    return _unplaced.bind(array) if _varying_over(array) else array
+    """Typed as if it lay on no mesh."""
+    return _unplaced.bind(array) if _is_placed(array) else array
 
 
 def _on_plain_types(function: Callable[..., T], *arrays: Array) -> T:
@@ -61,36 +64,53 @@ def _on_plain_types(function: Callable[..., T], *arrays: Array) -> T:
     return jax.tree.map(varied, results) if axes else results
 
 
-def _sharing_out_batches(function: Callable[..., T]) -> Callable[..., T]:
-    """Under `vmap` along a sharded axis, each device takes its own part."""
+class _Batching(NamedTuple):
+    """The mesh axis, or None, of each leading axis that `vmap` has given the arrays."""
 
-    @custom_vmap
-    def single(*arrays: Array) -> T:
-        return _on_plain_types(function, *arrays)
+    arguments: tuple[_Axes, ...]
+    results: _Axes = ()
+
+
+def _on_shards(function: Callable[..., T], batches: _Batching, *arrays: Array) -> T:
+    local = functools.partial(_on_plain_types, function)
+    if not any(batches.results):
+        return local(*arrays)
+    mesh = next(m for array in arrays if _is_explicit(m := jax.typeof(array).sharding.mesh))
+    specs = tuple(PartitionSpec(*axes) for axes in batches.arguments)
+    placed = jax.sharding.reshard(arrays, tuple(NamedSharding(mesh, spec) for spec in specs))
+    out = PartitionSpec(*batches.results)
+    return jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=out)(*placed)
+
+
+def _sharing_out_batches(function: Callable[..., T], batches: _Batching) -> Callable[..., T]:
+    """Under `vmap` along a sharded axis, each device takes its own part."""
+    single = custom_vmap(functools.partial(_on_shards, function, batches))
 
     @single.def_vmap
     def batched(size: int, flags: Sequence[bool], *arrays: Array) -> tuple[T, PyTree]:
-        many = jax.vmap(function, [0 if flag else None for flag in flags], axis_size=size)
-        places = (jax.typeof(a).sharding for a, flag in zip(arrays, flags, strict=True) if flag)
-        if place := next((place for place in places if place.spec and place.spec[0]), None):
-            axis = place.spec[0]
-            specs = tuple(PartitionSpec(axis) if flag else PartitionSpec() for flag in flags)
-            local = jax.vmap(function, [0 if flag else None for flag in flags])
-            placed = (
-                jax.sharding.reshard(array, place.update(spec=spec))
-                for array, spec in zip(arrays, specs, strict=True)
-            )
-            results = jax.shard_map(
-                functools.partial(_on_plain_types, local),
-                mesh=place.mesh,
-                in_specs=specs,
-                out_specs=PartitionSpec(axis),
-            )(*placed)
-        else:
-            results = _sharing_out_batches(many)(*arrays)
+        specs = (jax.typeof(array).sharding.spec for array in itertools.compress(arrays, flags))
+        axis = next((spec[0] for spec in specs if spec and spec[0]), None)
+        own = ((axis,) * flag + axes for flag, axes in zip(flags, batches.arguments, strict=True))
+        many = jax.vmap(function, [0 if flag else None for flag in flags])
+        more = _Batching(tuple(own), (axis, *batches.results))
+        results = _sharing_out_batches(many, more)(*arrays)
         return results, jax.tree.map(lambda _: True, results)
 
     return single
+
+
+@contextlib.contextmanager
+def _explaining_closures() -> Iterator[None]:
+    try:
+        yield
+    except (AssertionError, NotImplementedError) as error:
+        # `custom_vmap` asserts with a list of the closed-over values that are batched.
+        if not str(error).startswith(("Closing over inputs", "[True", "[False")):
+            raise
+        raise TypeError(
+            "Under an explicit mesh, a model cannot close over a traced value: pass that value "
+            "as params, or put the runs in jax.shard_map."
+        ) from error
 
 
 def on_own_device(function: Callable[..., T], *arguments: PyTree) -> T:
@@ -106,5 +126,7 @@ def on_own_device(function: Callable[..., T], *arguments: PyTree) -> T:
 
     # Compiled, because `shard_map` would otherwise take the steps one by one on each device.
     if any(_is_explicit(jax.typeof(leaf).sharding.mesh) for leaf in traced.values()):
-        return jax.jit(_sharing_out_batches(of_traced))(*traced.values())
+        shared_out = _sharing_out_batches(of_traced, _Batching(((),) * len(traced)))
+        with _explaining_closures():
+            return jax.jit(shared_out)(*traced.values())
     return jax.jit(functools.partial(_on_plain_types, of_traced))(*traced.values())
