@@ -11,22 +11,8 @@ import jax
 from jax._src import compilation_cache
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
-from jaxmoea.execution._disk_cache import cache_folder, current_store, keeps_it_itself
+from jaxmoea.execution._disk_cache import cache_folder, current_store
 from jaxmoea.files._program_store import ProgramStore
-
-
-class _ForJax:
-    """The store as JAX uses it, without the steps that would then be kept twice."""
-
-    def __init__(self, store: ProgramStore) -> None:
-        self._store, self._path = store, store.folder
-
-    def get(self, key: str) -> bytes | None:
-        return None if keeps_it_itself.get() else self._store.get(key)
-
-    def put(self, key: str, program: bytes) -> None:
-        if not keeps_it_itself.get():
-            self._store.put(key, program)
 
 
 @contextlib.contextmanager
@@ -45,7 +31,7 @@ def _used_by_jax(store: ProgramStore) -> Iterator[None]:
     """JAX has no public way to take a store. Should this hook go, it will use its own."""
     module = vars(compilation_cache)
     before = module.get("get_file_cache")
-    module["get_file_cache"] = lambda path: (_ForJax(store), path)
+    module["get_file_cache"] = lambda path: (store, path)
     reset_cache()
     try:
         yield

@@ -99,6 +99,10 @@ class Model(Struct):
         """The same values from a form that related models share, so one program serves them."""
         return self
 
+    @property
+    def has_siblings(self) -> bool:
+        return self.among_siblings() is not self
+
     def watching(self, compute: Callable[[], T]) -> tuple[T, dict[str, str]]:
         """The result of a program that calls it, and warnings on what it returned there."""
         return compute(), {}

@@ -67,6 +67,8 @@ def pymoo_function(
         points = _one_dictionary_each(X) if isinstance(X, dict) else X.astype(kind)
         out = problem.evaluate(points, return_values_of=["F", "G", "H"], return_as_dictionary=True)
         empty = np.zeros((len(points), 0))
+        if not problem.n_ieq_constr + problem.n_eq_constr:
+            return out["F"], empty
         G, H = (empty if out.get(name) is None else out[name] for name in "GH")
         return out["F"], np.hstack([G, np.abs(H) - tolerance])
 

@@ -109,6 +109,8 @@ class ModelCall:
 
 
 def violation_of(G: np.ndarray) -> np.ndarray:
+    if not G.size:
+        return np.zeros(G.shape[:-1])
     return np.where(np.isfinite(G), np.maximum(G, 0), np.inf).sum(axis=-1)
 
 
@@ -132,6 +134,10 @@ class Ledger:
         """Objectives and total violations in the working precision."""
         with np.errstate(over="ignore"):
             return self.F.astype(dtype), self.violation.astype(dtype)
+
+
+def _shared_out(rows: np.ndarray, count: int) -> list[np.ndarray]:
+    return [rows] if count == 1 else np.array_split(rows, count)
 
 
 class Caller:
@@ -164,7 +170,7 @@ class Caller:
         if not len(rows):
             return
         points = np.array(X, float)
-        shares = np.array_split(rows, min(len(rows), self.workers)) if self.batched else rows
+        shares = _shared_out(rows, min(len(rows), self.workers)) if self.batched else rows
         for index, outputs in as_returned(self.executor, self.call, [points[s] for s in shares]):
             if (count := outputs.F.shape[-1]) != self.n_obj:
                 raise ValueError(

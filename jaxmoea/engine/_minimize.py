@@ -77,8 +77,8 @@ def minimize(
         seconds: Wall time for the whole call, compilation aside, shared equally among the runs.
         stall: End a run when its front has not advanced for this many generations.
         stall_tolerance: The advance that counts, as a share of the front's range.
-        tile: Runs per compiled call, under `vmap`. By default 1 on a CPU, and on an accelerator
-            as many as fit.
+        tile: Runs per compiled call, under `vmap`. By default an accelerator takes as many as
+            fit, and a CPU computes each run by itself, as with 1.
         progress: Whether to show a progress bar.
         unique: Whether to evaluate no point twice. A run ends early if the space runs out.
         journal: A file that gets every evaluation as it returns. The same call goes on from it.

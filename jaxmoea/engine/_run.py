@@ -24,7 +24,7 @@ from jaxmoea.engine._one_run import Run
 from jaxmoea.execution._answer import answer_of, snapshot
 from jaxmoea.execution._doubts import doubts_of_answer
 from jaxmoea.execution._history import History, as_history, kept
-from jaxmoea.execution._loop import Inputs, advanced, current_model, one_generation
+from jaxmoea.execution._loop import Inputs, advanced, begun, current_model, one_generation
 from jaxmoea.execution._scoring import Scoring, true_scoring
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import as_views, is_traced
@@ -83,9 +83,7 @@ def _recorded(
 
 @jax.jit
 def _run(inputs: Inputs, key: RawKey, recording: _Recording) -> Run:
-    model, algorithm = inputs.model, inputs.algorithm
-    state = one_generation(model, algorithm, inputs.new_state(key))
-    return _recorded(model, algorithm, state, recording)
+    return _recorded(inputs.model, inputs.algorithm, begun(inputs, key), recording)
 
 
 _begin = jax.jit(one_generation)
@@ -132,7 +130,7 @@ def _completed(
         answer = result.replace(state=None, history=None)
         doubts = doubts_of_answer(problem, model, answer, cause=cause)
         for note in (doubts if resumed else doubts | at_the_start).values():
-            warnings.warn(note, RuntimeWarning, stacklevel=3)
+            warnings.warn(note, RuntimeWarning, stacklevel=5)
     if problem.space.has_repair and result.state is not None:
         result = result.replace(state=result.state.replace(repairing=model_of(problem)))
     return result.replace(objective_names=legend_of(problem).objective_names)
@@ -198,7 +196,17 @@ def resume(
     The problem's bounds, and options that act only at the start, must be those it began with.
     """
     check_pair(algorithm, problem)
-    generations = whole_number("generations", generations)
+    once = functools.partial(_resume_once, whole_number("generations", generations), history)
+    return on_own_device(once, problem, algorithm, state)
+
+
+def _resume_once(
+    generations: int,
+    history: History | int | None,
+    problem: Problem,
+    algorithm: AnyAlgorithm,
+    state: State,
+) -> Run:
     if not isinstance(state, Fresh | Started) or isinstance(state, Asked):
         raise ValueError("resume needs a state from init, tell or a Run, with no points pending.")
     if not is_traced(state) and _in_the_middle(algorithm, state):
@@ -211,10 +219,10 @@ def resume(
     recording = _Recording.of(problem, generations, history, first // algorithm.pop_size)
 
     def compute(model: Model) -> Run:
-        *given, begun = _as_arguments((model, algorithm, current))
-        begun = _begin(*given, begun) if fresh else begun
+        *given, state = _as_arguments((model, algorithm, current))
+        state = _begin(*given, state) if fresh else state
         extra = np.int32(generations * algorithm.pop_size - first)
-        return _resume(*given, begun, extra, recording)
+        return _resume(*given, state, extra, recording)
 
     return _completed(problem, algorithm, compute, resumed=not fresh)
 

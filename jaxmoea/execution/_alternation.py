@@ -39,8 +39,9 @@ def steps_apart(cell: Cell, children: int | None = None) -> bool:
     algorithm = cell.algorithm
     children = children or algorithm.children_per_step or algorithm.pop_size
     has_own_loop = children < algorithm.pop_size and driver.has_shortcut(algorithm)
+    is_shared_anyway = cell.inputs.model.has_siblings
     return children >= _LEAST_CHILDREN and not (
-        cell.in_python or algorithm.uses_gradients or has_own_loop
+        cell.in_python or algorithm.uses_gradients or has_own_loop or is_shared_anyway
     )
 
 
@@ -132,7 +133,8 @@ def assessed(model: Model, space: Space, exchange: Exchange, runs: Array) -> Exc
         table = jnp.column_stack([F, violation, jnp.ones_like(violation)])
         return Exchange(points, so_far.keys, with_row(values, run, table))
 
-    return lax.fori_loop(0, runs, assess, exchange)
+    each = lambda exchange: lax.fori_loop(0, runs, assess, exchange)
+    return each(exchange) if model.is_users_jax else native_update(each, exchange)
 
 
 class Turns:

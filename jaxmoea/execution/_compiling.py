@@ -5,11 +5,11 @@ import threading
 import weakref
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self, cast
+from typing import NamedTuple, Self, cast
 
 import jax
 from jax import Device
-from jax.stages import Compiled, Lowered, Wrapped
+from jax.stages import Compiled, Lowered
 from jaxtyping import PyTree
 
 from jaxmoea.execution._disk_cache import DiskCache
@@ -59,6 +59,14 @@ class Step:
         return cast("Future[Callable[..., PyTree]]", self.ready).result()
 
 
+class _Recipe(NamedTuple):
+    function: Callable[..., PyTree]
+    fixed: tuple[Hashable, ...]
+    shapes: Hashable
+    ours: bool
+    donated: tuple[int, ...]
+
+
 # A step lasts as long as a program holds it.
 _STEPS: weakref.WeakValueDictionary[Hashable, Step] = weakref.WeakValueDictionary()
 _finding = threading.Lock()
@@ -98,15 +106,11 @@ class Compiler:
             ours: Whether we wrote all its arithmetic, which may then be tuned.
             donated: The arguments whose memory it may reuse.
         """
-        options = tuning_options(self._device) if ours else {}
-        recipe = function, fixed, shape_of(arguments), tuple(options.items()), donated
+        recipe = _Recipe(function, fixed, shape_of(arguments), ours, donated)
         step = self._shared(recipe)
         with step.begun:
             if step.ready is None or (step.ready.done() and step.ready.exception()):
-                # A function of its own, so that JAX forgets the trace when the step is dropped.
-                own = functools.partial(function, *fixed)
-                jitted = jax.jit(own, compiler_options=options or None, donate_argnums=donated)
-                self._begin(step, recipe, jitted, arguments, ours)
+                self._begin(step, recipe, arguments)
         self._awaited.append(cast("Future[Callable[..., PyTree]]", step.ready))
         return step
 
@@ -125,16 +129,18 @@ class Compiler:
         with _finding:
             return _STEPS.setdefault((recipe, self._settings, self._device), Step())
 
-    def _begin(
-        self, step: Step, recipe: Hashable, jitted: Wrapped, arguments: PyTree, ours: bool
-    ) -> None:
+    def _begin(self, step: Step, recipe: _Recipe, arguments: PyTree) -> None:
         name = self._disk.name_of_recipe(recipe)
         if found := self._disk.load_untraced(name, arguments):
             step.shapes, step.ready = found[0], self._threads.submit(lambda: found[1])
             return
+        options = tuning_options(self._device) if recipe.ours else {}
+        # A function of its own, so that JAX forgets the trace when the step is dropped.
+        own = functools.partial(recipe.function, *recipe.fixed)
+        jitted = jax.jit(own, compiler_options=options or None, donate_argnums=recipe.donated)
         lowered = jitted.lower(*arguments)
         step.shapes = jax.tree.map(plain_shape, lowered.out_info)
-        step.ready = self._threads.submit(self._finished, lowered, name, ours)
+        step.ready = self._threads.submit(self._finished, lowered, name, recipe.ours)
 
     def _finished(self, lowered: Lowered, name: str | None, ours: bool) -> Callable[..., PyTree]:
         build = lambda: compiled(lowered, self._settings)

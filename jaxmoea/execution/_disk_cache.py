@@ -1,13 +1,13 @@
 """Compiled steps, kept between processes.
 
-A step that is all our own code is found by its recipe, which saves tracing it too. Any other is
-traced every time, and found by the text that XLA would compile.
+A step is named after the text that XLA would compile. One that is all our own code also has a note
+of that name under its recipe, which saves tracing it.
 """
 
 import contextlib
-import contextvars
 import functools
 import hashlib
+import math
 import pickle
 import re
 from collections.abc import Callable, Hashable
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import jax
 from jax import Device
+from jax._src.config import persistent_cache_min_compile_time_secs
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled, Lowered
 from jax.tree_util import PyTreeDef
@@ -23,9 +24,6 @@ from jaxtyping import PyTree
 from jaxmoea.execution import _provenance as provenance
 from jaxmoea.execution._signatures import UsersCodeError, spelled_out
 from jaxmoea.files._program_store import MOST_BYTES, ProgramStore, default_folder
-
-# Set while a step compiles that needs no place in JAX's own cache.
-keeps_it_itself = contextvars.ContextVar("keeps_it_itself", default=False)
 
 _CALLED = re.compile(r"custom_call @([\w.$]+)")
 
@@ -54,14 +52,19 @@ def _name(*parts: str) -> str:
     return f"step-{hashlib.sha256(repr(parts).encode()).hexdigest()}"
 
 
-def _pickled(program: bytes, shapes: PyTree) -> bytes:
+def _pickled(program: str, shapes: PyTree) -> bytes:
     leaves, structure = jax.tree.flatten(shapes)
     return pickle.dumps((program, structure, [(leaf.shape, leaf.dtype) for leaf in leaves]))
 
 
-def _unpickled(entry: bytes) -> tuple[bytes, PyTree]:
+def _unpickled(entry: bytes) -> tuple[str, PyTree]:
     program, structure, leaves = pickle.loads(entry)
     return program, structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
+
+
+def _unseen_by_jaxs_cache() -> contextlib.AbstractContextManager[None]:
+    """A program that came from there could be serialized, but would then lack its machine code."""
+    return persistent_cache_min_compile_time_secs(math.inf)
 
 
 class DiskCache:
@@ -83,10 +86,17 @@ class DiskCache:
             return None
         return self._package and _name(self._compiler, self._package, text)
 
-    def _loaded(self, program: bytes, arguments: PyTreeDef, results: PyTreeDef) -> Compiled:
-        return deserialize_and_load(
-            program, arguments, results, self._device.client, [self._device]
-        )
+    def _loaded(self, name: str, arguments: PyTreeDef, results: PyTreeDef) -> Compiled | None:
+        with contextlib.suppress(Exception):
+            if entry := self._entry(name):
+                device = self._device
+                return deserialize_and_load(entry, arguments, results, device.client, [device])
+        return None
+
+    def _put(self, name: str | None, entry: Callable[[], bytes]) -> None:
+        with contextlib.suppress(Exception):
+            if self._store and name:
+                self._store.put(name, entry())
 
     def _entry(self, name: str | None) -> bytes | None:
         return self._store.get(name) if self._store and name else None
@@ -97,7 +107,8 @@ class DiskCache:
             if entry := self._entry(name):
                 program, shapes = _unpickled(entry)
                 trees = map(jax.tree.structure, [(arguments, {}), shapes])
-                return shapes, self._loaded(program, *trees)
+                step = self._loaded(program, *trees)
+                return (shapes, step) if step else None
         return None
 
     def shapes(self, name: str | None, trace: Callable[[], PyTree]) -> PyTree:
@@ -105,9 +116,7 @@ class DiskCache:
             if entry := self._entry(name):
                 return _unpickled(entry)[1]
         shapes = trace()
-        with contextlib.suppress(Exception):
-            if self._store and name:
-                self._store.put(name, _pickled(b"", shapes))
+        self._put(name, lambda: _pickled("", shapes))
         return shapes
 
     def load_or_build(
@@ -120,18 +129,12 @@ class DiskCache:
         called = set(_CALLED.findall(text))
         if any("callback" in target for target in called):
             return build()
+        own = _name(self._compiler, str(tuned), text)
+        if (found := self._loaded(own, lowered.in_tree, lowered.out_tree)) is None:
+            with _unseen_by_jaxs_cache():
+                found = built = build()
+            self._put(own, lambda: serialize(built)[0])
         # Only lowering a call to a library, such as LAPACK, loads that library.
-        by_recipe = None if any("ffi" in target for target in called) else name
-        name = by_recipe or _name(self._compiler, str(tuned), text)
-        if not by_recipe and (entry := self._store.get(name)):
-            with contextlib.suppress(Exception):
-                return self._loaded(entry, lowered.in_tree, lowered.out_tree)
-        token = keeps_it_itself.set(True)
-        try:
-            program = build()
-        finally:
-            keeps_it_itself.reset(token)
-        with contextlib.suppress(Exception):
-            entry = serialize(program)[0]
-            self._store.put(name, _pickled(entry, lowered.out_info) if by_recipe else entry)
-        return program
+        if not any("ffi" in target for target in called):
+            self._put(name, lambda: _pickled(own, lowered.out_info))
+        return found

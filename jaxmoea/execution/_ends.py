@@ -1,22 +1,26 @@
-"""The beginning and the end of a run, compiled apart from any model."""
+"""The beginning and the end of a run."""
 
 import functools
 from typing import cast
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
 from jaxmoea.core import _driver as driver
 from jaxmoea.core._algorithm import AnyAlgorithm
-from jaxmoea.core._model import Keys
+from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._python_model import ExternalModel
+from jaxmoea.core._space import Space
 from jaxmoea.core._state import FirstAsked, Started
 from jaxmoea.execution._answer import Answer, answer_of
-from jaxmoea.execution._compiling import Compiler
-from jaxmoea.execution._loop import Inputs, in_one_kernel, only_our_arithmetic
+from jaxmoea.execution._compiling import Compiler, Step
+from jaxmoea.execution._doubts import plainly
+from jaxmoea.execution._loop import Inputs, begun, in_one_kernel, only_our_arithmetic
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type
+from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import RawKey
 
 
@@ -40,24 +44,62 @@ def _answer(algorithm: AnyAlgorithm, state: Started[PyTree]) -> Answer:
     return in_one_kernel(state.code, lambda: answer_of(algorithm, state))
 
 
-class Ends:
-    """The beginning and the end of one run."""
+def answer_step(compiler: Compiler, inputs: Inputs, shapes: Started[PyTree]) -> Step:
+    return compiler.add(_answer, inputs.algorithm, shapes, ours=only_our_arithmetic(inputs.code))
+
+
+class Opening:
+    """The steps before and after a run's first evaluations."""
 
     def __init__(self, compiler: Compiler, inputs: Inputs) -> None:
-        self._add = functools.partial(compiler.add, ours=only_our_arithmetic(inputs.code))
-        self._ask = self._add(_first_ask, without_model(inputs), random.seed_key(0))
+        add = functools.partial(compiler.add, ours=only_our_arithmetic(inputs.code))
+        self._ask = add(_first_ask, without_model(inputs), random.seed_key(0))
         self.asked_shapes, self.key_shapes = self._ask.shapes
         count, dtype = self.asked_shapes.points.shape[0], float_type()
         values = np.zeros((count, inputs.space.n_obj), dtype), np.zeros(count, dtype)
-        self.tell = self._add(
+        self.tell = add(
             _first_tell, inputs.algorithm, self.asked_shapes, *values, np.ones(count, bool)
         )
         self.state_shapes: Started[PyTree] = self.tell.shapes
 
-    def add_answer(self, algorithm: AnyAlgorithm) -> None:
-        """Apart from the rest, so that the longest step can begin to compile before it."""
-        self.answer = self._add(_answer, algorithm, self.state_shapes)
-        del self._add
-
     def ask(self, inputs: Inputs, seed: int) -> tuple[FirstAsked, Keys]:
         return self._ask(without_model(inputs), random.seed_key(seed))
+
+
+@algorithm_settings()
+def _repaired(model: Model, space: Space, X: Array) -> Array:
+    return jnp.asarray(model.repaired(space, X))
+
+
+class BegunApart:
+    """Begins a run with a JAX model that is a program of its own."""
+
+    def __init__(self, compiler: Compiler, inputs: Inputs) -> None:
+        self._opening = opening = Opening(compiler, inputs)
+        model, space, first = inputs.model, inputs.space, opening.asked_shapes.points
+        self._repair = space.has_repair and compiler.add(_repaired, model, space, first)
+        self._measure = compiler.add(plainly, model, first, opening.key_shapes)
+        self.shapes = opening.state_shapes
+
+    def __call__(self, inputs: Inputs, seed: int) -> Started[PyTree]:
+        asked, keys = self._opening.ask(inputs, seed)
+        if self._repair:
+            asked = asked.replace(points=self._repair(inputs.model, inputs.space, asked.points))
+        F, violation, _ = self._measure(inputs.model, asked.points, keys)
+        return self._opening.tell(inputs.algorithm, asked, F, violation, np.ones(len(F), bool))
+
+
+def _begun(inputs: Inputs, key: RawKey) -> Started[PyTree]:
+    return in_one_kernel(inputs.code, lambda: begun(inputs, key))
+
+
+class BegunAtOnce:
+    """Begins a run in one call, for a model that its siblings share anyway."""
+
+    def __init__(self, compiler: Compiler, inputs: Inputs) -> None:
+        ours = only_our_arithmetic(inputs.code)
+        self._begin = compiler.add(_begun, inputs, random.seed_key(0), ours=ours)
+        self.shapes: Started[PyTree] = self._begin.shapes
+
+    def __call__(self, inputs: Inputs, seed: int) -> Started[PyTree]:
+        return self._begin(inputs, random.seed_key(seed))

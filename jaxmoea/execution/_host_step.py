@@ -118,7 +118,7 @@ class HostStep:
                 self._books.shared.put(self.X[row], each)
 
     def _lacking(self) -> np.ndarray:
-        return np.flatnonzero(~self.ledger.done[: self._count])
+        return (~self.ledger.done[: self._count]).nonzero()[0]
 
     def _evaluate(self, rows: np.ndarray) -> None:
         for returned in self._cell.evaluator.outputs(self.X, rows, self._request.keys):

@@ -8,19 +8,16 @@ import numpy as np
 from jax import Array, Device
 from jaxtyping import PyTree
 
-from jaxmoea.core._model import Model
-from jaxmoea.core._space import Space
 from jaxmoea.core._state import Started
 from jaxmoea.execution._alternation import Held, Turns, assessed, capacity, counts, steps_apart
 from jaxmoea.execution._answer import Answer
 from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell, Runs
 from jaxmoea.execution._compiling import Compiler
-from jaxmoea.execution._doubts import Doubts, doubts_of_answer, plain_step, plainly
-from jaxmoea.execution._ends import Ends
+from jaxmoea.execution._doubts import Doubts, doubts_of_answer, plain_step
+from jaxmoea.execution._ends import BegunApart, BegunAtOnce, answer_step
 from jaxmoea.execution._loop import Inputs, advance_run, runs_users_code
 from jaxmoea.kernels._arrays import float_type
-from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels.random import is_typed_key
 
 
@@ -42,11 +39,6 @@ def _as_tile(states: list[Started[PyTree]], tile: int) -> Started[PyTree]:
     return states[0] if tile == 1 else _stacked(states + states[-1:] * (tile - len(states)))
 
 
-@algorithm_settings()
-def _repaired(model: Model, space: Space, X: Array) -> Array:
-    return jnp.asarray(model.repaired(space, X))
-
-
 def _steps_in(generations: int, state: Started[PyTree], pop_size: int, children: int) -> int:
     """Those of `driver.generation`: the last may reach into the next generation."""
     done, limit = (int(np.max(count)) for count in (state.evaluations, state.limit))
@@ -57,8 +49,10 @@ def _steps_in(generations: int, state: Started[PyTree], pop_size: int, children:
 class _Alternating:
     """The model is a program of its own, so an edit compiles nothing else."""
 
-    def __init__(self, compiler: Compiler, cell: Cell, inputs: Inputs, ends: Ends) -> None:
-        self._turns = turns = Turns(compiler, inputs, ends.state_shapes, capacity(cell), reuse=True)
+    def __init__(
+        self, compiler: Compiler, cell: Cell, inputs: Inputs, shapes: Started[PyTree]
+    ) -> None:
+        self._turns = turns = Turns(compiler, inputs, shapes, capacity(cell), reuse=True)
         self._pop_size, self._children = cell.algorithm.pop_size, turns.blank.points.shape[1]
         given = inputs.model, inputs.space
         self._assess = compiler.add(
@@ -92,9 +86,11 @@ def _assessed(structure: jax.tree_util.PyTreeDef, given: list[Array], *rest: PyT
 class _CompiledIn:
     """For steps that are too short to call one by one."""
 
-    def __init__(self, compiler: Compiler, cell: Cell, inputs: Inputs, ends: Ends) -> None:
+    def __init__(
+        self, compiler: Compiler, cell: Cell, inputs: Inputs, shapes: Started[PyTree]
+    ) -> None:
         ours = not runs_users_code(inputs.model, inputs.code)
-        self._advance = compiler.add(advance_run, inputs, ends.state_shapes, np.int32(0), ours=ours)
+        self._advance = compiler.add(advance_run, inputs, shapes, np.int32(0), ours=ours)
 
     def __call__(
         self, inputs: Inputs, state: Started[PyTree], tile: int, runs: int, generations: int
@@ -112,32 +108,23 @@ class InTurnProgram:
         inputs = self.inputs([(cell, 0)])
         model, space = inputs.model, inputs.space
         with Compiler(device) as compiler:
-            self._ends = ends = Ends(compiler, inputs)
-            apart = steps_apart(cell, ends.state_shapes.children_per_step)
-            self._move = (_Alternating if apart else _CompiledIn)(compiler, cell, inputs, ends)
-            ends.add_answer(inputs.algorithm)
-            first = ends.asked_shapes.points
-            self._repair = space.has_repair and compiler.add(_repaired, model, space, first)
-            self._measure = compiler.add(plainly, model, first, ends.key_shapes)
+            begin = BegunAtOnce if cell.inputs.model.has_siblings else BegunApart
+            self._begun = begin(compiler, inputs)
+            shapes = self._begun.shapes
+            apart = steps_apart(cell, shapes.children_per_step)
+            self._move = (_Alternating if apart else _CompiledIn)(compiler, cell, inputs, shapes)
+            self._answer = answer_step(compiler, inputs, shapes)
             points = np.zeros((cell.algorithm.pop_size, space.n_var), float_type())
             self._plainly = plain_step(compiler, model, points, space)
         shape = lambda leaf: jax.ShapeDtypeStruct((tile,) * (tile > 1) + leaf.shape, leaf.dtype)
-        self.state_shapes = jax.tree.map(shape, ends.state_shapes)
+        self.state_shapes = jax.tree.map(shape, shapes)
 
     def inputs(self, runs: Runs) -> Inputs:
         (cell, _), (latest, inputs) = runs[0], self._latest
         if cell is not latest:
-            shared = cell.inputs._replace(model=cell.inputs.model.among_siblings())
-            inputs = jax.device_put(shared, self._device)
+            inputs = jax.device_put(cell.inputs.among_siblings(), self._device)
             self._latest = cell, inputs
         return inputs
-
-    def _begun(self, inputs: Inputs, seed: int) -> Started[PyTree]:
-        asked, keys = self._ends.ask(inputs, seed)
-        if self._repair:
-            asked = asked.replace(points=self._repair(inputs.model, inputs.space, asked.points))
-        F, violation, _ = self._measure(inputs.model, asked.points, keys)
-        return self._ends.tell(inputs.algorithm, asked, F, violation, np.ones(len(F), bool))
 
     def advance(
         self, inputs: Inputs, runs: Runs, progress: Progress, generations: int, seconds: float
@@ -155,7 +142,8 @@ class InTurnProgram:
 
     def answers(self, inputs: Inputs, state: Started[PyTree]) -> Answer:
         states = _each(state, self._tile, self._tile)
-        return _stacked([self._ends.answer(inputs.algorithm, each) for each in states])
+        answers = [self._answer(inputs.algorithm, each) for each in states]
+        return jax.tree.map(lambda *rows: np.array(list(map(np.asarray, rows))), *answers)
 
     def doubts(self, cell: Cell, answer: Answer) -> Doubts:
         return doubts_of_answer(cell.problem, self.inputs([(cell, 0)]).model, answer, self._plainly)

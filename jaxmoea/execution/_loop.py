@@ -37,6 +37,9 @@ class Inputs(NamedTuple):
         """Whether the initial population leaves a part of the first generation to steps."""
         return driver.first_size(self.algorithm, self.start) < self.algorithm.pop_size
 
+    def among_siblings(self) -> "Inputs":
+        return self._replace(model=self.model.among_siblings())
+
     def new_state(self, key: UInt32[AnyArray, "2"]) -> Fresh:
         state = driver.new_state(self.algorithm, self.space, key, self.planned, self.start)
         return state.limited(self.limit).replace(code=self.code)
@@ -60,6 +63,10 @@ def one_generation(
         constraints = model.constraint_count(state.space)
         return gradient_driver.generation(algorithm, state, linearize, constraints)
     return driver.generation(algorithm, state, assess)
+
+
+def begun(inputs: Inputs, key: UInt32[AnyArray, "2"]) -> Started[PyTree]:
+    return one_generation(inputs.model, inputs.algorithm, inputs.new_state(key))
 
 
 def advanced(

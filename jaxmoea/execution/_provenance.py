@@ -14,9 +14,9 @@ from pathlib import Path
 import jax
 import jaxlib
 import numpy as np
-import psutil
 from jax import Device
 
+from jaxmoea._version import IMPORTED_AT
 from jaxmoea.execution._signatures import UsersCodeError, spelled_out
 from jaxmoea.execution._thread_pool import cpu_cores
 from jaxmoea.kernels._settings import JaxSettings
@@ -62,15 +62,14 @@ def of_compiler(device: Device) -> str:
 
 @functools.cache
 def _files() -> str | None:
-    """None if one has changed since the process began, and so may not be what is running."""
+    """None if one has changed since the package was imported, and so may not be what is running."""
     from importlib.metadata import version
 
     digest = hashlib.sha256(str([version(name) for name in _HELPERS]).encode())
-    began = psutil.Process().create_time()
     for path in sorted(_PACKAGE.rglob("*")):
         if path.is_file() and path.suffix != ".pyc":
             digest.update(str(path.relative_to(_PACKAGE)).encode() + path.read_bytes())
-            if path.stat().st_mtime > began:
+            if path.stat().st_mtime > IMPORTED_AT:
                 return None
     return digest.hexdigest()
 

@@ -17,7 +17,7 @@ from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell, Runs
 from jaxmoea.execution._compiling import Compiler
 from jaxmoea.execution._doubts import Doubts, doubts_of_answer
-from jaxmoea.execution._ends import Ends
+from jaxmoea.execution._ends import Opening, answer_step
 from jaxmoea.execution._host_step import HostStep, Request
 from jaxmoea.execution._loop import Inputs
 from jaxmoea.kernels._arrays import float_type
@@ -52,11 +52,11 @@ class PythonProgram:
         self._device, self._dtype = device, float_type()
         inputs = self.inputs([(cell, 0)])
         with Compiler(device) as compiler:
-            self._ends = Ends(compiler, inputs)
-            self.state_shapes = self._ends.state_shapes
+            self._opening = Opening(compiler, inputs)
+            self.state_shapes = self._opening.state_shapes
             # No memory is reused, so that the state before a step outlives an interruption in it.
             self._turns = Turns(compiler, inputs, self.state_shapes, 1, reuse=False)
-            self._ends.add_answer(inputs.algorithm)
+            self._answer = answer_step(compiler, inputs, self.state_shapes)
 
     def inputs(self, runs: Runs) -> Inputs:
         return jax.device_put(runs[0][0].inputs, self._device)
@@ -65,10 +65,10 @@ class PythonProgram:
         self, inputs: Inputs, asked: FirstAsked, X: np.ndarray, ledger: Ledger
     ) -> Started[PyTree]:
         values = ledger.rounded(self._dtype)
-        return self._ends.tell(inputs.algorithm, asked.replace(points=X), *values, ledger.done)
+        return self._opening.tell(inputs.algorithm, asked.replace(points=X), *values, ledger.done)
 
     def _begun(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree]:
-        cell, (asked, keys) = runs[0][0], self._ends.ask(inputs, runs[0][1])
+        cell, (asked, keys) = runs[0][0], self._opening.ask(inputs, runs[0][1])
         step = _evaluated(runs, _request(asked, np.asarray(asked.points), keys), progress)
         if model_of(cell.problem).in_python:
             progress.doubt(cell.key, coarse_sample(step.ledger.F[step.ledger.done]))
@@ -119,12 +119,12 @@ class PythonProgram:
         if ledger is None or X is None or not ledger.done.any():
             return state
         if state is None:
-            return self._first_told(inputs, self._ends.ask(inputs, runs[0][1])[0], X, ledger)
+            return self._first_told(inputs, self._opening.ask(inputs, runs[0][1])[0], X, ledger)
         held, told = self._asking(inputs, state)
         return self._turns.state(told(held, X, ledger, False), 1)
 
     def answers(self, inputs: Inputs, state: Started[PyTree]) -> Answer:
-        return jax.tree.map(lambda a: np.array(a)[None], self._ends.answer(inputs.algorithm, state))
+        return jax.tree.map(lambda a: np.array(a)[None], self._answer(inputs.algorithm, state))
 
     def doubts(self, cell: Cell, answer: Answer) -> Doubts:
         books = cell.bookkeeping

@@ -13,11 +13,12 @@ from jaxmoea.execution._alternation import capacity, steps_apart
 from jaxmoea.execution._batch import Batch, Progress, Tiling
 from jaxmoea.execution._cells import Cell, Runs
 from jaxmoea.execution._machine import Machine, result_bytes
+from jaxmoea.execution._signatures import shape_of
 from jaxmoea.execution._stopping import Stopping
 from jaxmoea.kernels._settings import JaxSettings
 
 _AT_THE_BUDGET = Stopping()
-_PROGRAMS_AHEAD = 2
+_PROGRAMS_AHEAD = 3
 # Runs of more evaluations come in several tiles per worker, so that some finish early.
 _SHORT_RUN, _TILES_OF_LONG_RUNS = 100_000, 8
 _MOST_RUNS_PER_BATCH = 64
@@ -101,7 +102,13 @@ class Schedule:
     def batches(self, turns: int = 1, wanted: Wanted = lambda cell, seed: True) -> Iterator[Batch]:
         """Where each worker takes `turns` tiles, a tile gets that share of the time allowed."""
         stopping = dataclasses.replace(self._stopping, seconds=self._stopping.seconds / turns)
-        return _with_lookahead(self._batches_of(*each, stopping, wanted) for each in self.tiles)
+        by_program: dict[Hashable, list[Iterator[Batch]]] = {}
+        for alike, tile in self.tiles:
+            shared = shape_of(alike[0].inputs.among_siblings()), alike[0].limit
+            by_program.setdefault(shared, []).append(
+                self._batches_of(alike, tile, stopping, wanted)
+            )
+        return _with_lookahead(itertools.starmap(itertools.chain, by_program.values()))
 
     def _batches_of(
         self, alike: list[Cell], tile: int, stopping: Stopping, wanted: Wanted

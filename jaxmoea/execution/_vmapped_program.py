@@ -13,14 +13,9 @@ from jaxmoea.execution._batch import Progress
 from jaxmoea.execution._cells import Cell, Runs
 from jaxmoea.execution._compiling import Compiler
 from jaxmoea.execution._doubts import Doubts, doubts_of_answer, plain_step
-from jaxmoea.execution._loop import Inputs, advance_run, one_generation, runs_users_code
+from jaxmoea.execution._loop import Inputs, advance_run, begun, runs_users_code
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type
-from jaxmoea.kernels._shapes import RawKey
-
-
-def _begin(inputs: Inputs, key: RawKey) -> Started[PyTree]:
-    return one_generation(inputs.model, inputs.algorithm, inputs.new_state(key))
 
 
 def _answer(inputs: Inputs, state: Started[PyTree]) -> Answer:
@@ -30,9 +25,9 @@ def _answer(inputs: Inputs, state: Started[PyTree]) -> Answer:
 def tile_steps(tile: int, axes: PyTree) -> tuple[Callable[..., PyTree], ...]:
     """The three steps, for one run alone or under `vmap` for a tile of several."""
     if tile == 1:
-        return _begin, advance_run, _answer
+        return begun, advance_run, _answer
     return (
-        jax.vmap(_begin, (axes, 0)),
+        jax.vmap(begun, (axes, 0)),
         jax.vmap(advance_run, (axes, 0, None)),
         jax.vmap(_answer, (axes, 0)),
     )

@@ -26,14 +26,15 @@ class ProgramStore:
     """
 
     def __init__(self, folder: Path, most_bytes: int, folder_is_ours: bool) -> None:
-        self.folder, self._most_bytes = folder, most_bytes
+        # JAX, which can use this as its own store, reads `_path`.
+        self._path, self._most_bytes = folder, most_bytes
         # Earlier releases left JAX's files, which elsewhere could be anyone's.
         self._ours = re.compile(f"{_OUR_FILES}|{_JAX_FILES}" if folder_is_ours else _OUR_FILES)
         self._counting = threading.Lock()
         self._bytes = self._evict(most_bytes)
 
     def _file(self, key: str) -> Path:
-        return self.folder / f"{key}.jaxmoea"
+        return self._path / f"{key}.jaxmoea"
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -53,7 +54,7 @@ class ProgramStore:
             if self._bytes + len(stored) > self._most_bytes:
                 # With room to spare, so that not every write has to list the folder.
                 self._bytes = self._evict(self._most_bytes * 9 // 10 - len(stored))
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self._path.mkdir(parents=True, exist_ok=True)
             self._file(key).write_bytes(stored)
             self._bytes += len(stored)
 
@@ -61,16 +62,16 @@ class ProgramStore:
         """Delete our least recently used files down to a size; returns the size that is left."""
         files = []
         with contextlib.suppress(OSError):
-            for name in filter(self._ours.fullmatch, os.listdir(self.folder)):
+            for name in filter(self._ours.fullmatch, os.listdir(self._path)):
                 with contextlib.suppress(OSError):
-                    status = (self.folder / name).stat()
+                    status = (self._path / name).stat()
                     files.append((status.st_mtime_ns, status.st_size, name))
         total = sum(size for _, size, _ in files)
         for _, size, name in sorted(files):
             if total <= most_bytes:
                 break
             with contextlib.suppress(OSError):
-                (self.folder / name).unlink(missing_ok=True)
+                (self._path / name).unlink(missing_ok=True)
                 total -= size
         return total
 

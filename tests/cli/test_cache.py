@@ -3,45 +3,47 @@ import os
 import jax
 import pytest
 
-from jaxmoea.cli._cache import ProgramStore, _jax_setting
+from jaxmoea.cli._cache import _jax_setting
+from jaxmoea.files._program_store import ProgramStore
 
 key = lambda number: f"jit_f-{number:064x}"
 names = lambda folder: {path.name for path in folder.iterdir()}
 
 
 @pytest.fixture
-def score(cli, tmp_path):
+def weights(cli, tmp_path):
     """Compiles or loads its programs as a new process would, with the cache in `folder`."""
-    (tmp_path / "front").write_text("1 3\n2 2\n3 1")
+    (tmp_path / "file").write_text("")
 
     def call(folder):
         jax.clear_caches()
         with _jax_setting("jax_compilation_cache_dir", folder and str(folder)):
-            return cli("score", tmp_path / "front", "--ref", "4,4", "--json")
+            status, output, errors = cli("weights", "--objectives", 2, "--count", 3, "--p", 1)
+        return status, errors.split("; ")[1], output.count("\n")
 
     return call
 
 
-RIGHT = (0, '{"points": 3, "hv": 6.0}\n', "")
+RIGHT = (0, "hypervolume 0.250000\n", 3)
 
 
 @pytest.mark.parametrize(
     "damage",
     [lambda data: b"", lambda data: data[:-20], lambda data: data[:99] + b"junk" + data[103:]],
 )
-def test_a_damaged_cache_heals_without_a_word(score, tmp_path, monkeypatch, damage):
+def test_a_damaged_cache_heals_without_a_word(weights, tmp_path, monkeypatch, damage):
     cache = tmp_path / "cache"
-    assert score(cache) == RIGHT and names(cache)
+    assert weights(cache) == RIGHT and names(cache)
     for path in cache.iterdir():
         path.write_bytes(damage(path.read_bytes()))
-    assert score(cache) == RIGHT
+    assert weights(cache) == RIGHT
     compiled = []
     monkeypatch.setattr(ProgramStore, "put", lambda _, key, program: compiled.append(key))
-    assert score(cache) == RIGHT and not compiled
+    assert weights(cache) == RIGHT and not compiled
 
 
-def test_a_folder_that_cannot_be_made_is_done_without(score, tmp_path):
-    assert score(tmp_path / "front" / "cache") == RIGHT
+def test_a_folder_that_cannot_be_made_is_done_without(weights, tmp_path):
+    assert weights(tmp_path / "file" / "cache") == RIGHT
 
 
 def test_the_least_recently_used_programs_make_room(tmp_path):
@@ -56,15 +58,16 @@ def test_the_least_recently_used_programs_make_room(tmp_path):
 
 
 @pytest.mark.parametrize("chosen", [True, False])
-def test_only_our_own_files_are_evicted(score, tmp_path, monkeypatch, chosen):
+def test_only_our_own_files_are_evicted(weights, tmp_path, monkeypatch, chosen):
     cache = tmp_path / "cache"
     cache.mkdir()
-    monkeypatch.setattr("platformdirs.user_cache_dir", lambda *_, **__: str(cache))
+    default = tmp_path if chosen else cache
+    monkeypatch.setattr("platformdirs.user_cache_dir", lambda *_, **__: str(default))
     others, of_jax, ours = {"notes.txt", "pip-cache"}, f"{key(1)}-cache", f"{key(2)}.jaxmoea"
     for name in (*others, of_jax, ours):
         (cache / name).write_bytes(bytes(2**20))
     with _jax_setting("jax_compilation_cache_max_size", 2**19):
-        assert score(cache if chosen else None) == RIGHT
+        assert weights(cache if chosen else None) == RIGHT
     left = names(cache)
     assert others < left and ours not in left and (of_jax in left) == chosen
-    assert any("hypervolume" in name for name in left)
+    assert any(name.endswith(".jaxmoea") for name in left)

@@ -76,7 +76,7 @@ def test_compiled_programs_are_kept_between_calls(tmp_path):
     programs = set((tmp_path / "cache").iterdir())
     call("second")
     assert (
-        any("advance" in path.name for path in programs)
+        any(path.name.startswith("step-") for path in programs)
         and set((tmp_path / "cache").iterdir()) == programs
     )
 

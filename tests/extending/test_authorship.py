@@ -9,7 +9,7 @@ import jaxmoea as jm
 from experiments.speed.rewritten import OutsideNSGA2
 from jaxmoea import kernels
 from jaxmoea.core._algorithm_code import code_of
-from jaxmoea.execution import _jax_program
+from jaxmoea.execution import _compiling
 
 pytestmark = pytest.mark.every_jax
 SPACE = jm.problems.ZDT1(3).space
@@ -68,18 +68,25 @@ def test_so_is_a_function_of_jaxs_given_as_an_option():
     assert not code_of(jm.MOEAD(6, scalarizing=jnp.dot), SPACE).only_arranges
 
 
-def test_which_programs_get_the_options(monkeypatch):
-    tuned = []
-    monkeypatch.setattr(_jax_program, "tuning_options", lambda device: tuned.append(1) or {})
+def test_which_steps_get_the_options(monkeypatch):
+    steps, add = {}, _compiling.Compiler.add
 
-    def is_tuned(problem, algorithm):
-        tuned.clear()
+    def noting(compiler, function, *arguments, **options):
+        steps[function.__name__.strip("_")] = options.get("ours", False)
+        return add(compiler, function, *arguments, **options)
+
+    def tuned_and_not(problem, algorithm):
+        steps.clear()
         jm.minimize(problem, algorithm, generations=2)
-        return bool(tuned)
+        return {name for name in steps if steps[name]}, {name for name in steps if not steps[name]}
 
+    monkeypatch.setattr(_compiling.Compiler, "add", noting)
     ours, theirs = jm.problems.ZDT1(3), jm.Problem(lambda x: x, [0, 0], [1, 1])
-    assert is_tuned(ours, OutsideNSGA2(6))
-    assert not is_tuned(ours, ranking_by(jnp.arctan)) and not is_tuned(theirs, OutsideNSGA2(6))
+    assert tuned_and_not(ours, OutsideNSGA2(6)) == ({"begun", "advance_run", "answer"}, {"plainly"})
+    assert not tuned_and_not(ours, ranking_by(jnp.arctan))[0]
+    assert tuned_and_not(theirs, OutsideNSGA2(6))[1] == {"advance_run", "plainly"}
+    tuned, plain = tuned_and_not(theirs, OutsideNSGA2(10))
+    assert "turn" in tuned and plain == {"assessed", "plainly"}
 
 
 @pytest.mark.parametrize("name", ["spea2", "moead-awa", "grad-moead", "pae-myde", "dmea"])

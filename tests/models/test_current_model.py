@@ -11,7 +11,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.core._problem import model_of
-from jaxmoea.execution._jax_program import JaxProgram
+from jaxmoea.execution._in_turn_program import InTurnProgram
 from tests.models import corpus
 
 pytestmark = pytest.mark.every_jax
@@ -235,14 +235,14 @@ def test_strict_promotion_binds_the_model_and_not_our_algorithms():
 
 @pytest.mark.parametrize("field", ["F", "violation"])
 def test_an_answer_that_the_model_would_not_give_is_reported(monkeypatch, field, tmp_path):
-    summarize = JaxProgram.answers
+    summarize = InTurnProgram.answers
 
     def miscompiled(*arguments):
         run = summarize(*arguments)
         getattr(run, field)[0, 2:5] += 0.01
         return run
 
-    monkeypatch.setattr(JaxProgram, "answers", miscompiled)
+    monkeypatch.setattr(InTurnProgram, "answers", miscompiled)
     problem = jm.Problem(lambda x: line(x, 0), *BOX)
     with pytest.warns(RuntimeWarning, match=r"3 of 8 points .* plain jax\.jit .* in row 2"):
         jm.minimize(problem, SMALL, generations=2)

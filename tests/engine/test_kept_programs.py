@@ -1,0 +1,113 @@
+"""What is compiled once serves edited models and later processes, and is never stale."""
+
+import json
+import os
+import shutil
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.execution import _compiling
+from tests.helpers import ROOT, assert_same_runs, python
+
+pytestmark = pytest.mark.every_jax
+
+SCRIPT = """
+import json, sys
+import jax
+settings = dict(jax.config.values)
+import jax.numpy as jnp, jaxmoea as jm
+from jaxmoea.execution import _compiling
+built, compiled = [], _compiling.compiled
+_compiling.compiled = lambda *arguments: (built.append(1), compiled(*arguments))[1]
+shift, algorithm = 0.0, jm.RVEA(10)
+exec(sys.argv[1])
+problem = jm.Problem(lambda x: jnp.stack([x[0], 1 - x[0] + x[1] + shift]), [0, 0], [1, 1])
+result = jm.minimize(problem, algorithm, generations=4, seeds=3)
+assert all(jax.config.values[name] == value for name, value in settings.items())
+print(json.dumps([len(built), result.X.tolist(), float(result.F.sum(axis=2).min())]))
+"""
+
+
+def process(cache, change="", cwd=ROOT, **environment):
+    """How many steps it compiled, its points, and its least sum of objectives."""
+    environment |= {"JAX_COMPILATION_CACHE_DIR": str(cache), "PYTHONPATH": str(cwd)}
+    return json.loads(python("-c", SCRIPT, change, cwd=cwd, **environment))
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    cache = tmp_path_factory.mktemp("filled")
+    return cache, process(cache)
+
+
+@pytest.fixture
+def cache(filled, tmp_path):
+    return shutil.copytree(filled[0], tmp_path / "cache")
+
+
+def test_a_second_process_compiles_nothing_and_gives_the_same_bits(filled, cache):
+    built, *answer = filled[1]
+    assert built > 4 and process(cache) == [0, *answer]
+
+
+def test_an_edit_compiles_only_the_model(filled, cache):
+    built, _, least = process(cache, "shift = 5.0")
+    assert 0 < built <= 2 and 6 <= least < 7 and filled[1][2] < 2
+
+
+def test_damaged_and_missing_entries_are_compiled_again(filled, cache):
+    for number, path in enumerate(sorted(cache.iterdir())):
+        path.write_bytes(path.read_bytes()[:-9]) if number % 2 else path.unlink()
+    assert process(cache) == filled[1]
+
+
+def test_turned_off_it_reads_and_writes_nothing(filled, cache):
+    stamps = lambda: {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+    before = stamps()
+    assert process(cache, JAX_ENABLE_COMPILATION_CACHE="0") == filled[1] and stamps() == before
+
+
+def test_jaxs_own_cache_in_the_same_folder_never_stands_in(filled, cache):
+    for path in cache.glob("*.jaxmoea"):
+        path.unlink()
+    assert process(cache) == filled[1]
+    assert process(cache) == [0, *filled[1][1:]]
+
+
+def test_a_patched_function_of_ours_is_seen(filled, cache):
+    patch = "jm.operators.SBX.vary = lambda self, key, parents, space: tuple(parents)"
+    assert process(cache, patch)[1] != filled[1][1]
+
+
+def test_an_edited_file_of_ours_is_seen(filled, cache, tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "jaxmoea", tmp_path / "jaxmoea", ignore=ignored)
+    file = package / "operators" / "_crossover.py"
+    file.write_text(file.read_text().replace("0.5 * (beta - 1)", "0.1 * (beta - 1)"))
+    os.utime(file, (0, 0))
+    assert process(cache, cwd=tmp_path)[1] != filled[1][1]
+
+
+def test_in_one_process_an_edit_compiles_only_the_model(monkeypatch):
+    shifted = lambda by: jm.Problem(lambda x: jnp.stack([x[0], by - x[0]]), [0] * 4, [1] * 4)
+    jm.minimize(shifted(1.0), jm.RVEA(10), generations=3)
+    begun, begin = set(), _compiling.Compiler._begin  # noqa: SLF001
+    noting = lambda *given: (begun.add(given[2][0].__name__), begin(*given))
+    monkeypatch.setattr(_compiling.Compiler, "_begin", noting)
+    result = jm.minimize(shifted(2.0), jm.RVEA(10), generations=3, seeds=5)
+    assert begun == {"_assessed", "plainly"}
+    np.testing.assert_allclose(result.F.sum(axis=2), 2, rtol=1e-6)
+
+
+def test_a_runs_bits_do_not_depend_on_the_runs_that_share_its_calls():
+    problem = jm.Problem(lambda x: jnp.stack([x @ x, jnp.sin(x).sum()]), [-2] * 5, [2] * 5)
+    runs = lambda seeds: jm.minimize(problem, jm.RVEA(10), generations=6, seeds=seeds, history=2)
+    together = runs(70)
+    for seeds in ([0], [69], [40, 3, 33]):
+        alone = runs(seeds)
+        np.testing.assert_array_equal(alone.X, together.X[seeds])
+        np.testing.assert_array_equal(alone.history["F"], together.history["F"][seeds])
+    assert_same_runs(together, runs(70))
