@@ -200,7 +200,6 @@ def import_files(
 
 @app.command()
 def score(
-    context: typer.Context,
     file: Annotated[Path, Argument(help="The points, as a text table or .npy; gz, bz2 or xz too.")],
     ref: Annotated[
         str | None, Option(help="The hypervolume's reference point, such as 4,4.")
@@ -224,7 +223,6 @@ def score(
     """Score a front saved by any tool. Objectives are used as they are, without rescaling."""
     from jaxmoea.cli._score import Reading, printed, scores_of
 
-    _keep_compiled_programs(context)
     reading = Reading(decimal=decimal, header=header)
     scores = scores_of(file, ref, front, ideal, maximize, columns, reading, estimate, per_set)
     typer.echo(printed(scores, per_set, as_json))
@@ -271,3 +269,22 @@ def list_names() -> None:
     for name in jm.problems.names():
         problem = jm.problems.get(name)
         typer.echo(f"  {name:<15}{problem.n_var:>3}, {problem.n_obj}  {summary(problem)}")
+
+
+@app.command("check-device")
+def check_device(
+    algorithm: Annotated[
+        list[str] | None, Option(help="Only this one, instead of all. May be repeated.")
+    ] = None,
+    seeds: Annotated[int | None, Option(help="Runs on the device; 1,024 by default.")] = None,
+    evaluations: Annotated[int, Option(help="The budget of a run.")] = 25_000,
+) -> None:
+    """Check the results on your GPU or TPU against the CPU's, and print a table of timings."""
+    from jaxmoea.cli._device_check import report
+
+    failed = 0
+    for row in report(algorithm or [], evaluations, seeds):
+        typer.echo(row.text)
+        failed += not row.passed
+    if failed:
+        raise ValueError(f"{failed} algorithm(s) failed the check. Please send us the table.")
