@@ -6,6 +6,8 @@ It needs its own environment; docs/accelerators.md says how to make it.
 import argparse
 import os
 import re
+import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,10 +17,14 @@ from jax.experimental import topologies
 import jaxmoea as jm
 from experiments.common import publish, table
 from jaxmoea.execution._cells import Cell
-from jaxmoea.execution._jax_program import tile_steps
 from jaxmoea.execution._machine import run_bytes
+from jaxmoea.execution._vmapped_program import tile_steps
+from jaxmoea.kernels._backend import accelerator_forms
 
 SEEDS, POP_SIZE = 4096, 100
+LARGE_SEEDS, LARGE_POP_SIZE = 256, 1000
+# The least that our estimate of memory may be, over XLA's figure.
+MARGIN = 1.25
 _A100 = {
     "threads_per_block_limit": 1024,
     "threads_per_warp": 32,
@@ -49,8 +55,11 @@ class Launches(NamedTuple):
     open_loops: int = 0
 
 
-def count_launches(hlo: str) -> Launches:
-    """The launches of one generation: the outermost loop's body, without conditional work."""
+def count_launches(hlo: str, pick: Callable[..., Launches] = min) -> Launches:
+    """The launches of one generation, which is the outermost loop's body.
+
+    Of a condition's branches, `pick` takes the one with the fewest steps, or the most.
+    """
     found = re.findall(r"^(ENTRY )?%?([\w.\-]+) \(.*?\{\n(.*?)^\}", hlo, re.DOTALL | re.MULTILINE)
     bodies = {name: text for _, name, text in found}
 
@@ -62,6 +71,10 @@ def count_launches(hlo: str) -> Launches:
                 steps=inner.steps * int(trips[1] if trips else 1),
                 open_loops=inner.open_loops + (not trips),
             )
+        if " conditional(" in line:
+            listed = re.findall(r"(?:true|false)_computation=\S+|branch_computations=\{.*?\}", line)
+            names = re.findall(r"%([\w.\-]+)", " ".join(listed))
+            return pick(map(of_body, names), key=lambda cost: cost.steps)
         if call := re.search(r" call\(.*to_apply=%?([\w.\-]+)", line):
             return of_body(call[1])
         return Launches(1, 1) if _KERNEL.search(line) else Launches()
@@ -76,23 +89,55 @@ def count_launches(hlo: str) -> Launches:
     )
 
 
-def _row(device: Any, label: str, problem: jm.Problem, algorithm: jm.Algorithm) -> list[Any]:
-    cell = Cell(("", ""), problem, algorithm, 25_000, 25_000)
-    begin, advance, _ = tile_steps(SEEDS, None)
-    state = jax.eval_shape(begin, cell.inputs, np.zeros((SEEDS, 2), np.uint32))
+def _compiled(device: Any, function: Callable[..., Any], *arguments: Any) -> tuple[str, int]:
+    """Its text, and the bytes of its arguments, results and scratch space."""
     sharding = jax.sharding.SingleDeviceSharding(device)
     placed = lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=sharding)
-    compiled = (
-        jax.jit(advance).lower(*jax.tree.map(placed, (cell.inputs, state, np.int32(0)))).compile()
-    )
+    compiled = jax.jit(function).lower(*jax.tree.map(placed, arguments)).compile()
     memory: Any = compiled.memory_analysis()
     used = memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes
-    return [
-        label,
-        *count_launches(compiled.as_text() or ""),
-        f"{used / 1e6:,.0f}",
-        f"{SEEDS * run_bytes(cell) / 1e6:,.0f}",
+    return compiled.as_text() or "", used
+
+
+def _cell(algorithm: jm.Algorithm, pop_size: int, problem: jm.Problem) -> Cell:
+    most = algorithm.objective_range[1] or problem.n_obj
+    if most < problem.n_obj:
+        zdt1 = jm.problems.ZDT1()
+        problem = zdt1 if most == 2 else jm.Problem(lambda x: (x**2).sum(), zdt1.lower, zdt1.upper)
+    return Cell(("", ""), problem, algorithm.replace(pop_size=pop_size), 25_000, 25_000)
+
+
+def _generations(device: Any, cell: Cell) -> tuple[str, int]:
+    begin, advance, _ = tile_steps(SEEDS, None)
+    state = jax.eval_shape(begin, cell.inputs, np.zeros((SEEDS, 2), np.uint32))
+    return _compiled(device, advance, cell.inputs, state, np.int32(0))
+
+
+def _whole_runs(device: Any, cell: Cell) -> int:
+    begin, advance, answer = tile_steps(LARGE_SEEDS, None)
+
+    def whole(inputs: Any, keys: Any, generations: Any) -> Any:
+        first = begin(inputs, keys)
+        last = advance(inputs, first, generations)
+        return first, last, answer(inputs, last)
+
+    keys = np.zeros((LARGE_SEEDS, 2), np.uint32)
+    return _compiled(device, whole, cell.inputs, keys, np.int32(0))[1]
+
+
+def _row(device: Any, label: str, algorithm: jm.Algorithm) -> tuple[list[Any], float]:
+    """Its cells, and its least margin."""
+    usual = _cell(algorithm, POP_SIZE, jm.problems.ZDT1())
+    large = _cell(algorithm, LARGE_POP_SIZE, jm.problems.DTLZ2())
+    (hlo, used), used_by_large = _generations(device, usual), _whole_runs(device, large)
+    margins = SEEDS * run_bytes(usual) / used, LARGE_SEEDS * run_bytes(large) / used_by_large
+    fewest, most = (count_launches(hlo, pick) for pick in (min, max))
+    counts = [f"{a:,}" if a == b else f"{a:,}–{b:,}" for a, b in zip(fewest, most, strict=True)]
+    memory = [
+        f"{b / 1e6:,.0f} ({m:.1f}×)" for b, m in zip((used, used_by_large), margins, strict=True)
     ]
+    print(label, *counts, *memory, file=sys.stderr, flush=True)
+    return [label, *counts, *memory], min(margins)
 
 
 def main() -> None:
@@ -107,27 +152,18 @@ def main() -> None:
     device = topologies.get_topology_desc(
         "a100", "cuda", target_config=target, topology="1x1x1"
     ).devices[0]
-    zdt1, rows = jm.problems.ZDT1(), []
-    single = jm.Problem(lambda x: (x**2).sum(), zdt1.lower, zdt1.upper)
+    algorithms = {}
     for name in arguments.names or jm.algorithms.names():
-        algorithm = jm.algorithms.get(name, pop_size=POP_SIZE)
-        rows.append(_row(device, name, single if name == "haea" else zdt1, algorithm))
+        algorithms[name] = jm.algorithms.get(name)
         if name == "moead-de":
-            rows.append(_row(device, f"{name}, batched", zdt1, algorithm.replace(update="batched")))
-    header = [
-        "Algorithm",
-        "Kernels",
-        "Sequential steps",
-        "Open loops",
-        "Memory (MB)",
-        "Our estimate (MB)",
-    ]
-    publish(
-        "accelerators.md",
-        "a100",
-        f"{table(header, rows)}\nCompiled with JAX {jax.__version__}.\n",
-        arguments.save,
-    )
+            algorithms[f"{name}, batched"] = algorithms[name].replace(update="batched")
+    with accelerator_forms(True):
+        results = [_row(device, *each) for each in algorithms.items()]
+    header = ["Algorithm", "Kernels", "Sequential steps", "Open loops", "MB, N=100", "MB, N=1,000"]
+    text = f"{table(header, [row for row, _ in results])}\nCompiled with JAX {jax.__version__}.\n"
+    publish("accelerators.md", "a100", text, arguments.save)
+    if short := [row[0] for row, margin in results if margin < MARGIN]:
+        sys.exit(f"Our estimate is under {MARGIN} times XLA's figure for {', '.join(short)}.")
 
 
 if __name__ == "__main__":

@@ -101,6 +101,9 @@ class DMEA(Guided[Sets]):
         offset = [x - start for x, start in zip(point, ray, strict=True)]
         return along_and_across(offset, [len(ray) ** -0.5] * len(ray))[1]
 
+    def working_values(self, n_var: int, n_obj: int) -> int:
+        return super().working_values(n_var, n_obj) + self.pop_size * (4 * n_var + 8 * n_obj)
+
     def start(self, population: Population, context: Context) -> Sets:
         front = best_set(population)
         return Sets(population, take(population.keep(front), flagged_first(front)))

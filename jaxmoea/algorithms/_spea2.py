@@ -29,6 +29,11 @@ class SPEA2(Elitist[None]):
 
     name = "spea2"
 
+    def working_values(self, n_var: int, n_obj: int) -> int:
+        # Each point keeps a list of its nearest, as long as the root of their number.
+        pool = 2 * self.pop_size
+        return super().working_values(n_var, n_obj) + 3 * pool * math.isqrt(pool)
+
     def survive(self, pool: Population, notes: None, context: Context) -> Survivors[None]:
         points = columns(context.capped(pool) / context.units(pool)[None])
         raw = _raw_fitness(pool)
