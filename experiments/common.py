@@ -18,7 +18,7 @@ def cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def hardware() -> str:
+def processor() -> str:
     info = Path("/proc/cpuinfo")
     names = (
         [
@@ -30,7 +30,11 @@ def hardware() -> str:
         else []
     )
     name = names[0] if names else platform.processor()
-    return f"{cores()} cores of {name}, Python {platform.python_version()}, JAX {version('jax')}"
+    return f"{cores()} cores of {name}"
+
+
+def hardware() -> str:
+    return f"{processor()}, Python {platform.python_version()}, JAX {version('jax')}"
 
 
 def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

@@ -1,3 +1,5 @@
+import sys
+
 import jax
 import numpy as np
 import pandas as pd
@@ -81,6 +83,9 @@ def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
 def test_the_benchmark_runs_beside_pygmo():
     pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
     assert against_peers.single_run(quick=True).count("×") == 2
+    assert "| twice moocore, and 1 ms | 1× | **" in against_peers.waits(
+        [sys.executable], quick=True
+    )
 
 
 def test_kernel_launches_are_counted_through_loops():
@@ -102,3 +107,4 @@ ENTRY %main (p: f32[]) -> f32[] {
 }
 """
     assert a100.count_launches(hlo) == (4, 22, 1)
+    assert a100.count_launches(hlo, max) == (6, 24, 1)

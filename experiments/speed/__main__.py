@@ -1,14 +1,16 @@
 """Measure our speed beside the peers'. It uses an accelerator when JAX finds one."""
 
 import argparse
+import sys
 
-from experiments.common import hardware, publish
+import jax
+
+from experiments.common import hardware, processor, publish
 from experiments.speed import against_peers, own_costs
 
 PARTS = {
     "race": against_peers.race,
     "single": against_peers.single_run,
-    "cold": against_peers.cold_start,
     "models": own_costs.users_model,
     "outside": own_costs.users_algorithm,
     "algorithms": own_costs.algorithm_costs,
@@ -18,12 +20,23 @@ PARTS = {
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of waits, {', '.join(PARTS)}; all by default"
+    )
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
     parser.add_argument("--save", action="store_true", help="update docs/performance.md")
+    parser.add_argument(
+        "--python", action="append", help="an interpreter for `waits`; may be repeated"
+    )
     arguments = parser.parse_args()
-    for name in set(arguments.parts) - PARTS.keys():
+    # Compilation is timed too, so none may be found on disk.
+    jax.config.update("jax_enable_compilation_cache", False)
+    for name in set(arguments.parts) - {"waits", *PARTS}:
         parser.error(f"unknown part {name!r}")
-    for name in arguments.parts or PARTS:
-        text = f"{PARTS[name](arguments.quick)}\nMeasured on {hardware()}.\n"
+    for name in arguments.parts or ["waits", *PARTS]:
+        if name == "waits":
+            text = against_peers.waits(arguments.python or [sys.executable], arguments.quick)
+            text += f"\nMeasured on {processor()}.\n"
+        else:
+            text = f"{PARTS[name](arguments.quick)}\nMeasured on {hardware()}.\n"
         publish("performance.md", name, text, arguments.save)

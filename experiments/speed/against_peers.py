@@ -1,7 +1,9 @@
 """Ours beside pygmo, pymoo and EvoX: same cores, budgets and operator settings."""
 
 import importlib.util
+import json
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from experiments import peers
 from experiments.common import cores, fronts_of, hypervolumes, table
 from experiments.peers import Workload
 from experiments.racing import our_problem, our_runs, peer_pool, peer_runs
-from experiments.speed.processes import fresh_call
+from experiments.speed.processes import fresh
 
 WORKLOADS = (
     Workload("nsga2", "zdt1", 30, 2, 100, 25_000),
@@ -102,13 +104,19 @@ def single_run(quick: bool) -> str:
     return table(["Workload", "jaxmoea", "pygmo", "Our lead"], rows)
 
 
-def cold_start(quick: bool) -> str:
-    rows, seeds = [], 4 if quick else 1000
-    # The largest workload is left out: it takes pygmo minutes, and hides our start-up best.
-    for work in (work for work in _workloads(quick) if work.pop_size < 300):
-        ours = fresh_call(f"racing.our_runs({work!r}, {seeds})[0]").seconds
-        theirs = fresh_call(
-            f"racing.peer_runs(racing.peer_pool(), peers.pygmo_run, {work!r}, range({seeds}))[0]"
-        ).seconds
-        rows.append([work, f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×"])
-    return table([f"Workload, {seeds:,} seeds", "jaxmoea", "pygmo", "Our lead"], rows)
+def _duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1e3 * seconds:.2g} ms"
+
+
+def waits(pythons: Sequence[str], quick: bool) -> str:
+    """What `waits.py` measures, with two columns for each interpreter."""
+    arguments = (1, "first_calls") if quick else (ROUNDS,)
+    outputs = (fresh("-m", "experiments.speed.waits", *arguments, python=each) for each in pythons)
+    reports = [json.loads(process.output) for process in outputs]
+    header = ["Job", "Beside", "Target"]
+    rows = [wait[:3] for wait in reports[0]["waits"]]
+    for report in reports:
+        header += [f"JAX {report['jax']}", "Ours and theirs"]
+        for row, (*_, ours, theirs) in zip(rows, report["waits"], strict=True):
+            row += [f"**{theirs / ours:.2f}×**", f"{_duration(ours)}, {_duration(theirs)}"]
+    return table(header, rows)

@@ -18,18 +18,21 @@ class Process(NamedTuple):
     output: str
 
 
-def fresh(*arguments: object) -> Process:
-    """Run Python with an empty compilation cache."""
-    command, peak = [sys.executable, *map(str, arguments)], 0
-    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryFile("w+") as output:
-        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": cache}
+def fresh(*arguments: object, cache: str = "", python: str = sys.executable) -> Process:
+    """Run Python, with an empty compilation cache unless one is given."""
+    command, peak = [python, *map(str, arguments)], 0
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
+        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": cache or empty}
+        # As after a plain installation, Python need not parse our source every time.
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
         began = time.perf_counter()
         child = psutil.Popen(command, cwd=ROOT, env=environment, stdout=output)
         # Sampled, because the system's own figure for a child includes its parent's memory.
         while child.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, child.memory_info().rss)
-            time.sleep(0.02)
+            with contextlib.suppress(psutil.TimeoutExpired):
+                child.wait(0.02)
         seconds = time.perf_counter() - began
         if child.returncode:
             raise RuntimeError(f"{command} failed")
