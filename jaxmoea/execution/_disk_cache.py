@@ -67,6 +67,16 @@ def _unseen_by_jaxs_cache() -> contextlib.AbstractContextManager[None]:
     return persistent_cache_min_compile_time_secs(math.inf)
 
 
+def _interface_of(lowered: Lowered) -> str | None:
+    """What its text leaves out: unread arguments, and the types of keys. None if JAX hides it."""
+    try:
+        read = vars(lowered._lowering)["compile_args"]["kept_var_idx"]  # noqa: SLF001
+    except (AttributeError, KeyError, TypeError):
+        return None
+    results = [(leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(lowered.out_info)]
+    return repr((jax.tree.leaves(lowered.in_avals), sorted(read), results))
+
+
 class DiskCache:
     """Whatever goes wrong with an entry, the step is compiled as if there were none."""
 
@@ -123,13 +133,13 @@ class DiskCache:
         self, lowered: Lowered, name: str | None, tuned: bool, build: Callable[[], Compiled]
     ) -> Compiled:
         """`name` is that of its recipe, if it has one."""
-        if self._store is None:
+        if self._store is None or (interface := _interface_of(lowered)) is None:
             return build()
         text = lowered.as_text()
         called = set(_CALLED.findall(text))
         if any("callback" in target for target in called):
             return build()
-        own = _name(self._compiler, str(tuned), text)
+        own = _name(self._compiler, str(tuned), interface, text)
         if (found := self._loaded(own, lowered.in_tree, lowered.out_tree)) is None:
             with _unseen_by_jaxs_cache():
                 found = built = build()

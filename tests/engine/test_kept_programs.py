@@ -111,3 +111,11 @@ def test_a_runs_bits_do_not_depend_on_the_runs_that_share_its_calls():
         np.testing.assert_array_equal(alone.X, together.X[seeds])
         np.testing.assert_array_equal(alone.history["F"], together.history["F"][seeds])
     assert_same_runs(together, runs(70))
+
+
+def test_models_that_differ_only_in_the_argument_that_they_read_are_told_apart():
+    for name, shift in (("a", 2.0), ("b", 7.0)):
+        model = lambda x, p: jnp.stack([x[0], p[name] - x[0]])  # noqa: B023
+        problem = jm.Problem(model, [0] * 4, [1] * 4, params={"a": 2.0, "b": 7.0})
+        result = jm.minimize(problem, jm.RVEA(10), generations=3)
+        np.testing.assert_allclose(result.F.sum(axis=2), shift, rtol=1e-6)
