@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -20,17 +21,11 @@ def cores() -> int:
 
 def processor() -> str:
     info = Path("/proc/cpuinfo")
-    names = (
-        [
-            line.split(":")[1].strip()
-            for line in info.read_text().splitlines()
-            if "model name" in line
-        ]
-        if info.exists()
-        else []
-    )
-    name = names[0] if names else platform.processor()
-    return f"{cores()} cores of {name}"
+    text = info.read_text() if info.exists() else ""
+    named = re.search(r"model name\s*: (.*)", text)
+    # A virtual machine hides its model, and our lead over C++ depends on the width of its SIMD.
+    simd = " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
+    return f"{cores()} cores of {named[1] if named else platform.processor()}{simd}"
 
 
 def hardware() -> str:
