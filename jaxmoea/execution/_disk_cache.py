@@ -14,6 +14,8 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 
 import jax
+import jaxlib
+import numpy as np
 from jax import Device
 from jax._src.config import persistent_cache_min_compile_time_secs
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
@@ -24,6 +26,7 @@ from jaxtyping import PyTree
 from jaxmoea.execution import _provenance as provenance
 from jaxmoea.execution._signatures import UsersCodeError, spelled_out
 from jaxmoea.files._program_store import MOST_BYTES, ProgramStore, default_folder
+from jaxmoea.kernels._shapes import AnyArray
 
 _CALLED = re.compile(r"custom_call @([\w.$]+)")
 
@@ -67,14 +70,31 @@ def _unseen_by_jaxs_cache() -> contextlib.AbstractContextManager[None]:
     return persistent_cache_min_compile_time_secs(math.inf)
 
 
-def _interface_of(lowered: Lowered) -> str | None:
-    """What its text leaves out: unread arguments, and the types of keys. None if JAX hides it."""
+def _digest(constant: AnyArray) -> str:
+    values = np.asarray(constant)
+    return f"{values.shape} {values.dtype} {hashlib.sha256(values.tobytes()).hexdigest()}"
+
+
+def _beside_the_text(lowered: Lowered) -> str | None:
+    """Which arguments it reads, the types of keys, and large constants. None if JAX hides them."""
     try:
-        read = vars(lowered._lowering)["compile_args"]["kept_var_idx"]  # noqa: SLF001
+        hidden = vars(lowered._lowering)  # noqa: SLF001
+        read = sorted(hidden["compile_args"]["kept_var_idx"])
+        constants = list(map(_digest, hidden["const_args"]))
     except (AttributeError, KeyError, TypeError):
         return None
     results = [(leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(lowered.out_info)]
-    return repr((jax.tree.leaves(lowered.in_avals), sorted(read), results))
+    return repr((jax.tree.leaves(lowered.args_info), read, constants, results))
+
+
+def _without_false_alarms(entry: bytes) -> bytes:
+    """Strikes AVX-512 from the features that XLA checks on loading; the entry's name covers them.
+
+    Before 0.10.2, XLA adds hints to those features, and then warns that the processor lacks them.
+    """
+    if jaxlib.__version__ not in ("0.10.0", "0.10.1"):
+        return entry
+    return re.sub(rb",\+(?=(avx512|prefer-no-)\w+,)", b",-", entry)
 
 
 class DiskCache:
@@ -133,17 +153,17 @@ class DiskCache:
         self, lowered: Lowered, name: str | None, tuned: bool, build: Callable[[], Compiled]
     ) -> Compiled:
         """`name` is that of its recipe, if it has one."""
-        if self._store is None or (interface := _interface_of(lowered)) is None:
+        if self._store is None or (unwritten := _beside_the_text(lowered)) is None:
             return build()
         text = lowered.as_text()
         called = set(_CALLED.findall(text))
         if any("callback" in target for target in called):
             return build()
-        own = _name(self._compiler, str(tuned), interface, text)
+        own = _name(self._compiler, str(tuned), unwritten, text)
         if (found := self._loaded(own, lowered.in_tree, lowered.out_tree)) is None:
             with _unseen_by_jaxs_cache():
                 found = built = build()
-            self._put(own, lambda: serialize(built)[0])
+            self._put(own, lambda: _without_false_alarms(serialize(built)[0]))
         # Only lowering a call to a library, such as LAPACK, loads that library.
         if not any("ffi" in target for target in called):
             self._put(name, lambda: _pickled(own, lowered.out_info))

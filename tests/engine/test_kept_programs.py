@@ -119,3 +119,26 @@ def test_models_that_differ_only_in_the_argument_that_they_read_are_told_apart()
         problem = jm.Problem(model, [0] * 4, [1] * 4, params={"a": 2.0, "b": 7.0})
         result = jm.minimize(problem, jm.RVEA(10), generations=3)
         np.testing.assert_allclose(result.F.sum(axis=2), shift, rtol=1e-6)
+
+
+CONSTANTS = """
+import jax, jax.numpy as jnp, numpy as np
+from jaxmoea.execution._compiling import Compiler
+def looked_up(value, place, unread):
+    return jnp.asarray(np.full(5000, value, np.float32))[place]
+for value in (2.0, 7.0):
+    with Compiler(jax.devices()[0]) as compiler:
+        step = compiler.add(looked_up, np.int32(0), np.int32(0), fixed=(value,))
+    print(step(np.int32(3), np.int32(0)))
+"""
+
+
+def test_steps_that_differ_only_in_a_constant_outside_their_text_are_told_apart(tmp_path):
+    # From JAX 0.12, large constants are passed as hidden arguments without being asked.
+    hidden = {"JAX_USE_SIMPLIFIED_JAXPR_CONSTANTS": "1", "JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+    for _ in range(2):
+        assert python("-c", CONSTANTS, **hidden).split() == ["2.0", "7.0"]
+
+
+def test_loading_prints_nothing(cache):
+    assert process(cache, "import os; os.dup2(1, 2)")[0] == 0
