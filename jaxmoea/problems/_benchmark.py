@@ -44,7 +44,7 @@ class _Formulas(JaxModel):
     def among_siblings(self) -> Model:
         kind, space = type(self.problem), self.problem.space
         for suite in _SUITES:
-            if kind in suite:
+            if kind in suite and space.n_obj <= _MOST_SHARED_OBJECTIVES:
                 return _Suite(np.int32(suite.index(kind)), suite, space.n_var, space.n_obj)
         return self
 
@@ -64,6 +64,8 @@ class _Suite(JaxModel):
 
 
 _SUITES: list[tuple[type["Benchmark"], ...]] = []
+# With more, a whole suite's formulas take longer to compile than the algorithm.
+_MOST_SHARED_OBJECTIVES = 3
 
 
 def share_programs(*suite: type["Benchmark"]) -> None:
