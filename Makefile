@@ -30,7 +30,9 @@ test-versions:
 	.venv-oldest/bin/pip install --quiet --editable '.[dev]' jax==$(OLDEST_JAX) jaxlib==$(OLDEST_JAX)
 	.venv-oldest/bin/python $(PYTEST) -m every_jax
 	"$$(.ci/newest-python)" -m venv .venv-newest
-	.venv-newest/bin/pip install --quiet --upgrade --editable '.[dev]' jax jaxlib
+	.venv-newest/bin/pip install --quiet --editable '.[dev]'
+	@# On its own, so that no library that the tests use holds JAX back.
+	.venv-newest/bin/pip install --quiet --upgrade --no-warn-conflicts jax jaxlib
 	.venv-newest/bin/python $(PYTEST) -m every_jax
 
 lint: $(VENV)/.installed-dev
