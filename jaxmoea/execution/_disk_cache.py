@@ -15,7 +15,6 @@ from pathlib import Path
 
 import jax
 import jaxlib
-import numpy as np
 from jax import Device
 from jax._src.config import persistent_cache_min_compile_time_secs
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
@@ -26,7 +25,7 @@ from jaxtyping import PyTree
 from jaxmoea.execution import _provenance as provenance
 from jaxmoea.execution._signatures import UsersCodeError, spelled_out
 from jaxmoea.files._program_store import MOST_BYTES, ProgramStore, default_folder
-from jaxmoea.kernels._shapes import AnyArray
+from jaxmoea.tracing._trace_keys import contents_key
 
 _CALLED = re.compile(r"custom_call @([\w.$]+)")
 
@@ -70,17 +69,12 @@ def _unseen_by_jaxs_cache() -> contextlib.AbstractContextManager[None]:
     return persistent_cache_min_compile_time_secs(math.inf)
 
 
-def _digest(constant: AnyArray) -> str:
-    values = np.asarray(constant)
-    return f"{values.shape} {values.dtype} {hashlib.sha256(values.tobytes()).hexdigest()}"
-
-
 def _beside_the_text(lowered: Lowered) -> str | None:
     """Which arguments it reads, the types of keys, and large constants. None if JAX hides them."""
     try:
         hidden = vars(lowered._lowering)  # noqa: SLF001
         read = sorted(hidden["compile_args"]["kept_var_idx"])
-        constants = list(map(_digest, hidden["const_args"]))
+        constants = list(map(contents_key, hidden["const_args"]))
     except (AttributeError, KeyError, TypeError):
         return None
     results = [(leaf.shape, leaf.dtype) for leaf in jax.tree.leaves(lowered.out_info)]

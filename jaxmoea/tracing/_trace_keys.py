@@ -44,7 +44,7 @@ def _library_token(traced: ClosedJaxpr) -> Token:
     return _OF_LIBRARY_TRACES[traced]
 
 
-def _contents(array: object) -> Hashable:
+def contents_key(array: object) -> Hashable:
     if isinstance(array, jax.core.Tracer):
         return ByIdentity(array)
     values = np.asarray(untyped(array))
@@ -87,13 +87,13 @@ def _rule_key(wrapped: object) -> Hashable:
 
 def _parameter_key(value: object) -> Hashable:
     if isinstance(value, ClosedJaxpr):
-        return _jaxpr_key(value.jaxpr), *map(_contents, value.consts)
+        return _jaxpr_key(value.jaxpr), *map(contents_key, value.consts)
     if isinstance(value, Jaxpr):
         return _jaxpr_key(value)
     if isinstance(value, tuple | list):
         return type(value), *map(_parameter_key, value)
     if isinstance(value, np.ndarray | jax.Array):
-        return _contents(value)
+        return contents_key(value)
     if isinstance(value, types.FunctionType):
         return _callback_key(value)
     return (type(value), value) if isinstance(value, Hashable) else ByIdentity(value)
