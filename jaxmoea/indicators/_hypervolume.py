@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Real
 
 from jaxmoea.concrete import _volumes as concrete
+from jaxmoea.concrete._contributions import contributions
 from jaxmoea.core._problem_checks import flags
 from jaxmoea.indicators._uncovered import uncovered, uncovered_by_members
 from jaxmoea.kernels._arrays import columns, indices, is_traced, nonzero, row, take
@@ -179,7 +180,7 @@ def hypervolume_contributions(
     if not count:
         return in_precision_of([F, ref], lambda: jnp.zeros(0))
     work, arrays = exact_work(count, n_obj + 1), (points, reference, present)
-    return _measured([F, ref], _contributions, concrete.contributions, work, *arrays)
+    return _measured([F, ref], _contributions, contributions, work, *arrays)
 
 
 def relative_hypervolume(

@@ -1,11 +1,14 @@
 """Concrete arrays need nothing compiled, and get the values that compiled code gives."""
 
+from fractions import Fraction
+
 import jax
 import numpy as np
 import pytest
 
 from jaxmoea import indicators, pareto
 from jaxmoea.concrete import _distances
+from tests import definitions
 from tests.helpers import near_front, python, some_violations
 from tests.indicators.test_distances import PEERS
 
@@ -79,6 +82,20 @@ def test_a_tiny_contribution_beside_large_ones_keeps_its_digits():
     F = np.array([[0, 1, 1, 1], [1, 0, 1, 1], [1 - 2.0**-20, 1 - 2.0**-20, 1, 1]]) * 1e-3
     losses = indicators.hypervolume_contributions(F, np.full(4, 2e-3))
     assert float(losses[2]) == pytest.approx(2.0**-40 * 1e-12, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("n_obj", [2, 3, 4, 5])
+@pytest.mark.parametrize("last", ["on the front", "dominated", "penalized"])
+def test_contributions_keep_their_digits_however_far_the_reference_is(rng, n_obj, last):
+    exact = np.vectorize(Fraction, otypes=[object])
+    for far in (1.1, 1e3, 1e6, 1e12, 1e50):
+        F, ref = rng.dirichlet(np.ones(n_obj), 7), np.full(n_obj, far)
+        penalized = np.append(-1, ref[1:] * 0.9)
+        F[-1] = {"on the front": F[-1], "dominated": F[0] + 0.01, "penalized": penalized}[last]
+        volume = lambda points: definitions.hypervolume(exact(points), exact(ref))  # noqa: B023
+        losses = volume(F) - np.array([volume(np.delete(F, i, axis=0)) for i in range(len(F))])
+        found = indicators.hypervolume_contributions(F, ref)
+        np.testing.assert_allclose(found, losses.astype(float), rtol=1e-7)
 
 
 def test_dominated_points_do_not_make_exact_work_endless():
