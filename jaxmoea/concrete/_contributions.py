@@ -8,7 +8,7 @@ import numpy as np
 from jaxmoea.concrete._ranks import rows_where
 from jaxmoea.concrete._volumes import MOST_STEPS, enclosing, endless, steps_for
 
-# A difference that is this share of its terms still has seven digits or more.
+# A difference that is this share of its terms still has about seven digits.
 _LEAST_SHARE = 1e-5
 _MOST_SAMPLED = 1000
 
@@ -26,9 +26,17 @@ def _around(
         yield np.where(axes < axis, pivot, low), np.where(axes == axis, pivot, high), below
 
 
-def _alone(point: np.ndarray, ref: np.ndarray, others: np.ndarray) -> float:
-    """The point's box less what the others cover, in parts wherever that would cancel digits."""
-    total, boxes = 0.0, [(point, ref, others)]
+def _own_box(point: np.ndarray, ref: np.ndarray, others: np.ndarray) -> _Box:
+    """It ends at any point that is worse in just one objective, which leaves few rivals."""
+    worse = others > point
+    walls = np.flatnonzero(worse.sum(axis=1, dtype=np.int8) == 1)
+    high = np.minimum(ref, others[walls].min(axis=0, where=worse[walls], initial=np.inf))
+    return point, high, others[np.flatnonzero((others < high).all(axis=1))]
+
+
+def _uncovered(box: _Box) -> float:
+    """The box less what its rivals cover, in parts wherever that would cancel digits."""
+    total, boxes = 0.0, [box]
     while boxes:
         low, high, rivals = boxes.pop()
         shared = np.maximum(rivals, low)
@@ -53,22 +61,45 @@ def _dwarfs(limit: float, values: np.ndarray) -> bool:
     return len(above) > 0 and np.median(above) - least < (limit - least) * _LEAST_SHARE
 
 
-def _of_enclosing(points: np.ndarray, ref: np.ndarray) -> np.ndarray:
-    best = moocore.is_nondominated(points, keep_weakly=True)
-    # moocore's quick method ignores what a dominated point would cover once it is uncovered, and
-    # in three objectives it subtracts areas that reach to the reference.
-    if best.all() and (len(ref) == 2 or (len(ref) == 3 and not any(map(_dwarfs, ref, points.T)))):
-        return moocore.hv_contributions(points, ref=ref)
-    if (steps := best.sum() * float(steps_for(int(best.sum()), len(ref)))) > MOST_STEPS:
-        raise endless(len(points), len(ref), steps)
-    front, rest = points[best], points[~best]
-    if len(rest):
-        rest = rest[moocore.is_nondominated(rest)]
-    rivals, losses = np.vstack([front, rest]), np.zeros(len(points))
-    for place, index in enumerate(np.flatnonzero(best)):
+def _one_by_one(rivals: np.ndarray, ref: np.ndarray, places: np.ndarray) -> Iterator[float]:
+    # By columns, since NumPy is slow along a short axis.
+    rivals = np.array(rivals, order="F")
+    for place in places:
         # A swap brings it to the top, which spares a copy of all the others.
         rivals[[0, place]] = rivals[[place, 0]]
-        losses[index] = _alone(rivals[0], ref, rivals[1:])
+        yield _uncovered(_own_box(rivals[0], ref, rivals[1:]))
+
+
+def _sole_dominators(front: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """The rows of the front whose removal would uncover one of the rest."""
+    front, flags = np.asfortranarray(front), np.zeros(len(front), bool)
+    for point in rest:
+        dominators = np.flatnonzero((front <= point).all(axis=1))
+        flags[dominators] |= len(dominators) == 1
+    return np.flatnonzero(flags)
+
+
+def _of_front(front: np.ndarray, rest: np.ndarray, ref: np.ndarray) -> np.ndarray:
+    """`rest` holds the dominated points."""
+    if (steps := len(front) * float(steps_for(*front.shape))) > MOST_STEPS:
+        raise endless(len(front) + len(rest), len(ref), steps)
+    if len(rest):
+        rest = rest[moocore.is_nondominated(rest)]
+    # moocore's quick method subtracts areas that reach to the reference, and ignores the rest.
+    if len(ref) == 3 and not any(map(_dwarfs, ref, front.T)):
+        losses, places = moocore.hv_contributions(front, ref=ref), _sole_dominators(front, rest)
+    else:
+        losses, places = np.zeros(len(front)), np.arange(len(front))
+    if len(places):
+        losses[places] = list(_one_by_one(np.vstack([front, rest]), ref, places))
+    return losses
+
+
+def _of_enclosing(points: np.ndarray, ref: np.ndarray) -> np.ndarray:
+    if len(ref) == 2:
+        return moocore.hv_contributions(points, ref=ref, ignore_dominated=False)
+    best, losses = moocore.is_nondominated(points, keep_weakly=True), np.zeros(len(points))
+    losses[best] = _of_front(rows_where(best, points), points[np.flatnonzero(~best)], ref)
     return losses
 
 

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import jax
+import moocore
 import numpy as np
 import pytest
 
@@ -96,6 +97,18 @@ def test_contributions_keep_their_digits_however_far_the_reference_is(rng, n_obj
         losses = volume(F) - np.array([volume(np.delete(F, i, axis=0)) for i in range(len(F))])
         found = indicators.hypervolume_contributions(F, ref)
         np.testing.assert_allclose(found, losses.astype(float), rtol=1e-7)
+
+
+@pytest.mark.parametrize("n_obj", [2, 3])
+def test_a_few_dominated_points_cost_only_a_few_volumes(rng, monkeypatch, n_obj):
+    F, ref = rng.dirichlet(np.ones(n_obj), 200), np.full(n_obj, 1.1)
+    F[-5:] = F[10:60:10] + 1e-5
+    volume, calls = moocore.hypervolume, []
+    losses = [volume(F, ref=ref) - volume(np.delete(F, i, axis=0), ref=ref) for i in range(200)]
+    counted = lambda points, ref: (calls.append(1), volume(points, ref=ref))[1]
+    monkeypatch.setattr(moocore, "hypervolume", counted)
+    np.testing.assert_allclose(indicators.hypervolume_contributions(F, ref), losses, atol=1e-13)
+    assert len(calls) < 20
 
 
 def test_dominated_points_do_not_make_exact_work_endless():
