@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import moocore
 import numpy as np
 
-from jaxmoea.concrete._ranks import rows_where
+from jaxmoea.concrete._ranks import for_flagged
 from jaxmoea.concrete._volumes import MOST_STEPS, enclosing, endless, steps_for
 
 # A difference that is this share of its terms still has about seven digits.
@@ -98,13 +98,11 @@ def _of_front(front: np.ndarray, rest: np.ndarray, ref: np.ndarray) -> np.ndarra
 def _of_enclosing(points: np.ndarray, ref: np.ndarray) -> np.ndarray:
     if len(ref) == 2:
         return moocore.hv_contributions(points, ref=ref, ignore_dominated=False)
-    best, losses = moocore.is_nondominated(points, keep_weakly=True), np.zeros(len(points))
-    losses[best] = _of_front(rows_where(best, points), points[np.flatnonzero(~best)], ref)
-    return losses
+    best = moocore.is_nondominated(points, keep_weakly=True)
+    rest = points[np.flatnonzero(~best)]
+    return for_flagged(lambda front: _of_front(front, rest, ref), points, best, np.float64(0))
 
 
 def contributions(F: np.ndarray, ref: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    flags, losses = enclosing(F, ref, mask), np.zeros(len(F))
-    if flags.any():
-        losses[flags] = _of_enclosing(rows_where(flags, F), ref)
-    return losses
+    measure = lambda points: _of_enclosing(points, ref)
+    return for_flagged(measure, F, enclosing(F, ref, mask), np.float64(0))

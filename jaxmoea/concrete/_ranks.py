@@ -18,7 +18,7 @@ def rows_where(flags: np.ndarray, F: np.ndarray) -> np.ndarray:
     return F if flags.all() else F[flags]
 
 
-def _for_each(
+def for_flagged(
     function: Callable[[np.ndarray], np.ndarray],
     F: np.ndarray,
     flags: np.ndarray,
@@ -33,13 +33,13 @@ def _for_each(
 
 def non_dominated(F: np.ndarray, mask: np.ndarray) -> np.ndarray:
     with_equals = lambda points: moocore.is_nondominated(points, keep_weakly=True)
-    return _for_each(with_equals, F, usable_rows(F, mask), np.False_)
+    return for_flagged(with_equals, F, usable_rows(F, mask), np.False_)
 
 
 def rank(F: np.ndarray, mask: np.ndarray, violation: np.ndarray) -> np.ndarray:
     violation = np.where(usable_rows(F, mask) & ~np.isnan(violation), violation, np.inf)
     feasible = violation <= 0
-    ranks = _for_each(moocore.pareto_rank, F, feasible, np.int32(-1))
+    ranks = for_flagged(moocore.pareto_rank, F, feasible, np.int32(-1))
     if not feasible.all():
         ranks[~feasible] = ranks.max() + 1 + np.unique(violation[~feasible], return_inverse=True)[1]
     return ranks
@@ -57,4 +57,4 @@ def _crowding_in_one_front(F: np.ndarray) -> np.ndarray:
 
 
 def crowding_distance(F: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    return _for_each(_crowding_in_one_front, F, usable_rows(F, mask), np.float64(0))
+    return for_flagged(_crowding_in_one_front, F, usable_rows(F, mask), np.float64(0))
