@@ -33,16 +33,19 @@ def full_name(commit: str) -> str | None:
     return name.decode().strip()
 
 
-def sample_checksums(tree: Path) -> dict[str, dict[str, str]]:
-    """For each folder of stored samples, the SHA-256 of each file."""
+def _checksums(sample: Path) -> dict[str, str]:
+    folder, files = (sample, sample.rglob("*")) if sample.is_dir() else (sample.parent, [sample])
     return {
-        folder.relative_to(tree).as_posix(): {
-            file.relative_to(folder).as_posix(): hashlib.sha256(file.read_bytes()).hexdigest()
-            for file in sorted(folder.rglob("*"))
-            if file.is_file()
-        }
-        for folder in sorted(tree.glob("tests/study/format-*"))
+        file.relative_to(folder).as_posix(): hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in sorted(files)
+        if file.is_file()
     }
+
+
+def sample_checksums(tree: Path) -> dict[str, dict[str, str]]:
+    """For each stored sample, which is a folder or a journal, the SHA-256 of each file."""
+    samples = [*tree.glob("tests/study/format-*"), *tree.glob("tests/costly/journal-format-*")]
+    return {sample.relative_to(tree).as_posix(): _checksums(sample) for sample in sorted(samples)}
 
 
 def _interface_in(tree: Path) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from tests.released.compatibility import breaks
 from tests.released.interface import interface
 from tests.released.snapshot import ROOT, SNAPSHOTS, full_name, sample_checksums, snapshot_of
 
-# The first release is named, so that losing the snapshots fails the tests rather than skips them.
-RELEASES = sorted({"71ead45", *(path.stem for path in SNAPSHOTS.glob("*.json"))})
+# Releases are named, so that losing a snapshot fails the tests rather than skips them.
+RELEASES = sorted({"71ead45", "f189592", *(path.stem for path in SNAPSHOTS.glob("*.json"))})
 
 
 @pytest.fixture(params=RELEASES)
