@@ -4,7 +4,9 @@ import tempfile
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
-os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
+# Where JAX_PLATFORMS names a GPU, the workers and their child processes share it.
+os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
 # Workers and command-line calls share compiled programs, but never the user's own cache.
 if "JAXMOEA_TEST_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="jaxmoea-tests-")
