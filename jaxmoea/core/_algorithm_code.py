@@ -24,7 +24,7 @@ from jaxmoea.tracing._trace import Code
 if TYPE_CHECKING:
     from jaxmoea.core._algorithm import Algorithm
 
-# What users' algorithms traced to, by their shape and the stamp of all that they reach.
+# What users' algorithms traced to, by their shape and all that they reach.
 _CODE_SEEN: dict[Hashable, Code | None] = {}
 _MOST_CODE_SEEN = 64
 
@@ -67,7 +67,8 @@ def latest_code(algorithm: "Algorithm[Memory]", state: Phase) -> Code | None:
     if state.code is None or is_traced((algorithm, state)):
         return state.code
     shape = jax.tree.structure((algorithm, state.space)), state.space.n_var
-    key = shape, Reach(own_code(algorithm)).stamp
+    reach = Reach(own_code(algorithm))
+    key = shape, *reach.code, *reach.further_code, *reach.state.values()
     if _CODE_SEEN.get(key) != state.code:
         if len(_CODE_SEEN) > _MOST_CODE_SEEN:
             _CODE_SEEN.clear()

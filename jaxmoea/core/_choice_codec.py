@@ -16,7 +16,7 @@ from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.kernels._struct import static
 
-_SIMPLE = str | numbers.Number | None
+SIMPLE = str | numbers.Number | None
 
 
 class Listed:
@@ -24,7 +24,7 @@ class Listed:
 
     def __init__(self, options: Sequence[object]) -> None:
         self.options = tuple(options)
-        self._key = tuple((type(o), o if isinstance(o, _SIMPLE) else id(o)) for o in options)
+        self._key = tuple((type(o), o if isinstance(o, SIMPLE) else id(o)) for o in options)
 
     def __hash__(self) -> int:
         return hash(self._key)

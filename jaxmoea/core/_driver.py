@@ -32,6 +32,7 @@ from jaxmoea.kernels._arrays import indices, with_row
 from jaxmoea.kernels._backend import per_backend, select
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import AnyArray, Count
+from jaxmoea.tracing._trace import traced_as
 
 if TYPE_CHECKING:
     from jaxmoea.core._algorithm import Algorithm
@@ -101,20 +102,25 @@ def selecting_context(algorithm: "Algorithm[Memory]", state: Started[Memory]) ->
     return _context(algorithm, state, _SELECT)
 
 
+def answer(algorithm: "Algorithm[Memory]", state: Started[Memory]) -> Population:
+    with traced_as(state.code):
+        return checked_answer(label_of(algorithm), algorithm.answer(state.memory))
+
+
 @algorithm_settings()
 def ask(
     algorithm: "Algorithm[Memory]", state: Fresh | Started[Memory]
 ) -> FirstAsked | Asked[Memory]:
     if isinstance(state, Fresh):
         return state.into(FirstAsked, points=state.initial)
-    proposal = algorithm.propose(state.memory, _context(algorithm, state, _PROPOSE))
+    with traced_as(state.code):
+        proposal = algorithm.propose(state.memory, _context(algorithm, state, _PROPOSE))
     shape = children_per_step(algorithm, state), state.space.n_var
     X, note = checked_proposal(label_of(algorithm), proposal, *shape)
     points = state.space.repair(_context(algorithm, state, _REPAIR).key, X)
     if state.remeasuring is not None:
         active = state.remeasuring.takes(state.evaluations, len(X))
-        answer = lambda: checked_answer(label_of(algorithm), algorithm.answer(state.memory))
-        plan = state.remeasuring.before(active, answer)
+        plan = state.remeasuring.before(active, lambda: answer(algorithm, state))
         points = jnp.where(active, plan.points(len(X)), points)
         state = state.replace(remeasuring=plan)
     return state.into(Asked, points=points, note=note)
@@ -174,7 +180,8 @@ def _started(
     scale, size = Scale.of(population, algorithm.normalize, state.space), algorithm.pop_size
     started = state.into(Started, memory=None, scale=scale, children_per_step=size, brood=None)
     context = _context(algorithm, started, _SELECT)
-    memory = algorithm.start(population, context)
+    with traced_as(state.code):
+        memory = algorithm.start(population, context)
     count = algorithm.children_per_step or _proposed_count(algorithm, memory, context)
     brood = _filled_out(population, size) if count < size else None
     return started.replace(memory=memory, children_per_step=count, brood=brood)
@@ -195,7 +202,9 @@ def _proposed_count(algorithm: "Algorithm[Memory]", memory: Memory, context: Con
 def _selected(
     algorithm: "Algorithm[Memory]", state: Started[Memory], children: Population, note: PyTree
 ) -> Started[Memory]:
-    memory = algorithm.select(state.memory, children, note, _context(algorithm, state, _SELECT))
+    context = _context(algorithm, state, _SELECT)
+    with traced_as(state.code):
+        memory = algorithm.select(state.memory, children, note, context)
     return state.replace(memory=checked_memory(label_of(algorithm), state.memory, memory))
 
 
@@ -262,7 +271,8 @@ def _by_shortcut(
     allowance = allowance_of(state, algorithm.pop_size)
     evaluate = lambda X, turn: assess(X, _within(allowance, turn, len(X)), None)
     contexts = (_context(algorithm, state, stream) for stream in (_PROPOSE, _SELECT))
-    memory, children = algorithm.whole_generation(state.memory, evaluate, *contexts)
+    with traced_as(state.code):
+        memory, children = algorithm.whole_generation(state.memory, evaluate, *contexts)
     state = _rescaled(algorithm, state.replace(memory=memory), children)
     return _counted(state, children, allowance)
 

@@ -14,6 +14,7 @@ from jaxmoea.core._state import Asked, Memory, Started
 from jaxmoea.kernels._arrays import indices
 from jaxmoea.kernels._backend import when
 from jaxmoea.kernels._settings import algorithm_settings
+from jaxmoea.tracing._trace import traced_as
 
 if TYPE_CHECKING:
     from jaxmoea.core._algorithm import Algorithm
@@ -31,7 +32,9 @@ def _step(
     count = driver.allowance_of(state, size)
     children, pull = linearize(asked.points, driver.evaluation_keys(asked, size))
     children = children.keep(indices(size) < count)
-    weights = algorithm.weigh(state.memory, children, driver.selecting_context(algorithm, state))
+    context = driver.selecting_context(algorithm, state)
+    with traced_as(state.code):
+        weights = algorithm.weigh(state.memory, children, context)
     if jnp.shape(weights) != children.F.shape:
         raise ValueError(
             f"{label_of(algorithm)}'s weigh must return (pop_size, n_obj) = {children.F.shape} "

@@ -24,9 +24,7 @@ from jaxmoea.kernels._shapes import AnyArray, Number
 from jaxmoea.kernels._sharding import the_same_everywhere
 from jaxmoea.kernels._struct import ByIdentity, static
 from jaxmoea.tracing._derivatives import gradient_code
-from jaxmoea.tracing._own_code import own_code
-from jaxmoea.tracing._reach import Reach
-from jaxmoea.tracing._trace import Code, Trace, inner_traces_of, trace
+from jaxmoea.tracing._trace import Code, Trace, trace, traced_afresh
 
 Method = Literal["objectives", "constraints", "repair"]
 
@@ -82,8 +80,7 @@ class JaxModel(Model):
 
     def _traced(self, method: Method, space: Space) -> "_TracedMethod":
         arguments = _any_arguments(space)[: 1 if method == "repair" else None]
-        with inner_traces_of(Reach(own_code(self)).stamp):
-            steps, captured = trace(getattr(type(self), method), self, *arguments)
+        steps, captured = trace(getattr(type(self), method), self, *arguments)
         if method == "objectives" and steps.shape != (space.n_obj,):
             raise ValueError(
                 f"The model had {space.n_obj} objectives but now returns {steps.shape[0]}: "
@@ -95,7 +92,7 @@ class JaxModel(Model):
         if not self.is_users_jax:
             return _our_values(self, method, X)
         if is_traced((self, X, keys)):
-            with full_precision():
+            with full_precision(), traced_afresh():
                 return _over_rows(getattr(self, method), jnp.asarray(X, float), keys)
         return _traced_values(self._traced(method, space), jax.tree.leaves(self), X, keys)
 

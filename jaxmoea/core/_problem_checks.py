@@ -12,6 +12,7 @@ from jaxtyping import Float
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
+from jaxmoea.tracing._trace import traced_afresh
 
 if TYPE_CHECKING:
     from jaxmoea.core._jax_model import UsersFunctions
@@ -120,7 +121,8 @@ def _output_length(
         return jnp.asarray(function(*model.arguments(*point)))
 
     try:
-        output = jax.eval_shape(values, model, any_point(n_var), words)
+        with traced_afresh():
+            output = jax.eval_shape(values, model, any_point(n_var), words)
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise TypeError(
             f"{name} is not a JAX function: it applies NumPy, math, float() or an `if` to a "

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmoea.core._choice_codec import OneHot
+from jaxmoea.core._choice_codec import SIMPLE, OneHot
 from jaxmoea.core._jax_model import JaxModel
 from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Keys, Model
@@ -21,7 +21,6 @@ from jaxmoea.kernels._coarseness import coarse_sample
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.kernels._struct import static
 from jaxmoea.tracing._own_code import own_code
-from jaxmoea.tracing._reach import Arguments
 
 T = TypeVar("T")
 
@@ -140,4 +139,6 @@ def _functions(model: PythonModel) -> list[object]:
     call = model.caller.call
     choices = [p for p in call.variables.parts if isinstance(p, OneHot)] if call.variables else []
     found = (call.objectives, call.constraints, call.equalities, model.form.repair)
-    return [*filter(callable, found), *(Arguments(choice.listed.options) for choice in choices)]
+    # The fingerprint already has the options that are plain text or numbers.
+    options = (tuple(o for o in c.listed.options if not isinstance(o, SIMPLE)) for c in choices)
+    return [*filter(callable, found), *filter(None, options)]

@@ -88,7 +88,7 @@ def keeping_books(cell: Cell, wishes: Wishes, runs: int) -> Iterator[Cell]:
     with contextlib.ExitStack() as stack:
         journal = None
         if wishes.journal is not None:
-            journal = stack.enter_context(opened(Path(wishes.journal), cell))
+            cell, journal = stack.enter_context(opened(Path(wishes.journal), cell))
         shared = _shared_values(journal) if wishes.unique and (runs > 1 or journal) else None
         books = Bookkeeping(room, bool(wishes.unique), shared, journal, wishes.known, callback)
         yield dataclasses.replace(cell, bookkeeping=books)

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmoea.core._packing import numbers_in
 from jaxmoea.core._problem import Problem, legend_of, model_of
+from jaxmoea.engine._recorded_points import RecordedPoints, evaluated_again
 from jaxmoea.execution._doubts import scattered_points
 from jaxmoea.files._json import JsonTable
 from jaxmoea.options._description import differences
@@ -20,6 +21,14 @@ from jaxmoea.tracing._reach import Reach
 from jaxmoea.tracing._syntax import unparsed_digests
 
 _PROBES = 4
+_FINDINGS = {
+    None: "",
+    "same": ", but what was evaluated again is the same",
+    "noisy": ", and the model is noisy, so only you can tell if that matters",
+}
+
+# Gives some stored evaluations, if there are any that may be made again.
+Recorded = Callable[[], RecordedPoints | None]
 
 
 class Identity(NamedTuple):
@@ -29,7 +38,7 @@ class Identity(NamedTuple):
     code: CodeRecord | None
     # The fingerprint's `source` as any version of Python would write it.
     spellings: Sequence[str | None]
-    plain_python: bool
+    problem: Problem
 
 
 def _probe(problem: Problem) -> list[float | None]:
@@ -61,7 +70,7 @@ def identity(given: Problem, reach: Reach, sources: list[bytes] | None) -> Ident
     if problem.space.stochastic:
         fingerprint["remeasure"] = problem.space.remeasure
     code = code_record(reach, sources)
-    return Identity(fingerprint, code, spellings, model_of(problem).in_python)
+    return Identity(fingerprint, code, spellings, problem)
 
 
 def _same_probe(stored: list[float | None], current: list[float | None]) -> bool:
@@ -73,26 +82,39 @@ def _same_probe(stored: list[float | None], current: list[float | None]) -> bool
     return bool(np.isclose(old, new, rtol=1e-4, atol=near_zero[None], equal_nan=True).all())
 
 
-def code_changes(
-    label: str, entry: JsonTable, code: CodeRecord | None, *, data_counts: bool = True
-) -> list[str]:
-    """How a manifest's entry differs in its code. One with no record of it differs in nothing."""
-    if "code" not in entry:
-        return []
-    found = compared(entry["code"], code)
+def _warn(label: str, doubt: str, finding: str = "") -> None:
+    warnings.warn(
+        f"{label} may differ from the one that the stored values came from: {doubt}{finding}.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+
+
+def code_changes(label: str, entry: JsonTable, code: CodeRecord | None) -> list[str]:
+    """How an entry's JAX code differs. One with no record of its code differs in nothing."""
+    found = compared(entry.get("code", code), code)
     if found.code_changed:
         return ["its code changed"]
-    changes = [f"{name}, which it reads, changed" for name in found.data]
-    doubts = [] if data_counts else changes[:1]
-    if found.unchecked:
-        doubts.append("its source is not at hand, and it was stored under another Python")
-    for doubt in doubts:
-        message = f"{label} may differ from the one that the stored runs were made with: {doubt}."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return changes if data_counts else []
+    if found.doubts and not found.variables:
+        _warn(label, found.doubts[0])
+    return [f"{name}, which it reads, changed" for name in found.variables]
 
 
-def problem_changes(label: str, entry: JsonTable, now: Identity) -> list[str]:
+def _python_changes(label: str, entry: JsonTable, now: Identity, recorded: Recorded) -> list[str]:
+    """What a Python model reads may be its data, or only a log level, so its values decide."""
+    found = compared(entry.get("code", now.code), now.code)
+    if found.code_changed:
+        return ["its code changed"]
+    points = recorded() if found.doubts or found.incomplete else None
+    outcome = None if points is None else evaluated_again(now.problem, points)
+    if outcome == "other":
+        return [", and ".join([*found.doubts[:1], "it returns other values than before"])]
+    for doubt in found.doubts[:1]:
+        _warn(label, doubt, _FINDINGS[outcome])
+    return []
+
+
+def _fingerprint_changes(entry: JsonTable, now: Identity) -> list[str]:
     stored, current = entry["fingerprint"], now.fingerprint
     exact = {k: v for k, v in stored.items() if k not in ("probe", "source", "numbers")}
     found = differences(exact, current)
@@ -100,8 +122,16 @@ def problem_changes(label: str, entry: JsonTable, now: Identity) -> list[str]:
         found.append("its code changed")
     if stored["numbers"] != current["numbers"]:
         found.append("its bounds or params changed")
-    if not _same_probe(stored["probe"], current["probe"]):
-        found.append("it returns other values than before")
-    # What a Python model reads may be a time limit or a log level, and nothing can probe it.
-    found += code_changes(label, entry, now.code, data_counts=not now.plain_python)
-    return sorted(found, key=lambda change: change.endswith(("before", "reads, changed")))
+    return found
+
+
+def problem_changes(label: str, entry: JsonTable, now: Identity, recorded: Recorded) -> list[str]:
+    """How a problem differs from a stored entry. What is only in doubt gives a warning."""
+    if found := _fingerprint_changes(entry, now):
+        return found
+    if not _same_probe(entry["fingerprint"]["probe"], now.fingerprint["probe"]):
+        edited = compared(entry.get("code", now.code), now.code).code_changed
+        return ["its code changed" if edited else "it returns other values than before"]
+    if model_of(now.problem).in_python:
+        return _python_changes(label, entry, now, recorded)
+    return code_changes(label, entry, now.code)

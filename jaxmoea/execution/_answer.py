@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from jaxmoea.core import _driver as driver
 from jaxmoea.core._algorithm import Algorithm
-from jaxmoea.core._algorithm_checks import checked_answer, label_of
 from jaxmoea.core._evaluations import reported
 from jaxmoea.core._state import Memory, Started
 from jaxmoea.kernels._arrays import row, where_rows
@@ -15,6 +15,7 @@ from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.kernels._struct import Struct
 from jaxmoea.pareto._ranking import first_front
+from jaxmoea.tracing._trace import traced_as
 
 # One run's arrays by name, or many runs' stacked. History entries are named "history.<name>".
 Record = dict[str, np.ndarray]
@@ -38,14 +39,15 @@ RUN_ARRAYS = tuple(f.name for f in dataclasses.fields(Answer) if f.name != "diag
 
 @algorithm_settings()
 def answer_of(algorithm: Algorithm[Memory], state: Started[Memory]) -> Answer:
-    answer = checked_answer(label_of(algorithm), algorithm.answer(state.memory))
+    answer = driver.answer(algorithm, state)
     errors: dict[str, Array] = {}
     if state.remeasuring is not None:
         answer, errors = state.remeasuring.outcome(answer)
     mask = first_front(answer.F, answer.feasible)
     # Empty slots repeat the best row, so even unmasked use never meets an invented point.
     filled = where_rows(answer.valid, answer, row(answer, answer.violation.argmin()))
-    F, diagnostics = reported(state.space, filled), algorithm.diagnostics(state.memory)
+    with traced_as(state.code):
+        F, diagnostics = reported(state.space, filled), algorithm.diagnostics(state.memory)
     counts = (state.evaluations, state.failures)
     return Answer(filled.X, F, filled.violation, mask, *counts, diagnostics | errors)
 

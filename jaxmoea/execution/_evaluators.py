@@ -17,9 +17,7 @@ from jaxmoea.core._returned import Extras
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import as_views
 from jaxmoea.kernels._settings import algorithm_settings
-from jaxmoea.tracing._own_code import own_code
-from jaxmoea.tracing._reach import Reach
-from jaxmoea.tracing._trace import inner_traces_of
+from jaxmoea.tracing._trace import traced_afresh
 
 
 class Evaluator(Protocol):
@@ -56,11 +54,9 @@ def _repaired(model: Model, space: Space, X: Array) -> Array:
     return jax.numpy.asarray(model.repaired(space, X))
 
 
-def _with_extras(
-    model: UsersFunctions, stamp: int, X: Array, keys: Keys
-) -> tuple[Array, Array, Extras]:
+def _with_extras(model: UsersFunctions, X: Array, keys: Keys) -> tuple[Array, Array, Extras]:
     extras = lambda x, words: model.returned(x, words)[1]
-    with inner_traces_of(stamp), algorithm_settings():
+    with traced_afresh(), algorithm_settings():
         return *model.measure(X, keys), jax.vmap(extras)(X, keys)
 
 
@@ -73,8 +69,8 @@ class _InJax:
         self._measure: Callable[..., tuple[Array, Array, Extras]]
         self._measure = functools.partial(_measured, self.model)
         if isinstance(given, UsersFunctions) and given.has_extras(space):
-            stamp = Reach(own_code(given)).stamp
-            compiled = jax.jit(lambda model, *points: _with_extras(model, stamp, *points))
+            # A new function, or JAX would answer from its cache.
+            compiled = jax.jit(lambda *arguments: _with_extras(*arguments))
             self._measure = functools.partial(compiled, given)
 
     def repaired(self, X: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from jaxmoea.execution._schedule import Schedule, Wanted
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._storage import StoreError, files_in, read_arrays, write_arrays
 from jaxmoea.study._manifest import Manifest
+from jaxmoea.tracing._code_record import without_state
 
 
 def _digest(data: object) -> str:
@@ -60,7 +61,8 @@ class Checkpoints:
     def _header(self, runs: Runs, tile: int) -> JsonTable:
         cells, problems = self._manifest.cells, self._manifest.problems
         keys = dict.fromkeys(cell.key for cell, _ in runs)
-        code = [[cells[key].get("code"), problems[key[0]].get("code")] for key in keys]
+        entries = ((cells[key], problems[key[0]]) for key in keys)
+        code = [[without_state(entry.get("code")) for entry in pair] for pair in entries]
         return {"tile": tile, "runs": [[*c.key, seed] for c, seed in runs], "code": _digest(code)}
 
     def write(self, batch: Batch) -> None:

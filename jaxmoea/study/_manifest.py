@@ -10,7 +10,7 @@ from pathlib import Path
 from jaxmoea._version import __version__
 from jaxmoea.algorithms import AdaptiveHV, GradMOEAD
 from jaxmoea.core._space import REVISION
-from jaxmoea.engine._fingerprint import Identity, code_changes, problem_changes
+from jaxmoea.engine._fingerprint import Identity, Recorded, code_changes, problem_changes
 from jaxmoea.engine._saved_state import revision_of
 from jaxmoea.execution._cells import Cell, Key, spelled
 from jaxmoea.files._json import JsonTable
@@ -26,7 +26,7 @@ from jaxmoea.files._storage import (
 from jaxmoea.files._text import file_name
 from jaxmoea.kernels._arrays import float_type
 from jaxmoea.options._description import differences
-from jaxmoea.tracing._code_record import CodeRecord
+from jaxmoea.tracing._code_record import CodeRecord, with_state_of
 
 FORMAT = 1
 NAME = "manifest.json"
@@ -119,6 +119,9 @@ class Manifest:
     def _has_runs(self, key: Key) -> bool:
         return any(not is_side_file(path) for path in self.runs_folder(key).glob("*.npz"))
 
+    def _may_be_begun(self, key: Key) -> bool:
+        return self._has_runs(key) or bool(files_in(self.checkpoints_folder, "*.npz"))
+
     @property
     def default(self) -> str:
         """The algorithm that an entry without a name means here."""
@@ -138,25 +141,29 @@ class Manifest:
             return cell
         earlier = dataclasses.replace(cell, algorithm=cell.algorithm.replace(revision=revision))
         resumable = not differences(stored["settings"], earlier.settings)
-        under_way = resumable and files_in(self.checkpoints_folder, "*.npz")
-        return earlier if under_way or self._has_runs(cell.key) else cell
+        begun = self._may_be_begun(cell.key) if resumable else self._has_runs(cell.key)
+        return earlier if begun else cell
 
-    def include_problem(self, label: str, identity: Identity, true_front: bool) -> None:
+    def include_problem(
+        self, label: str, identity: Identity, true_front: bool, recorded: Recorded
+    ) -> None:
         """Add a problem, unless runs of another are stored under its label."""
         if self.data["precision"] != float_type().name:
             raise StoreError(
                 f"{self.folder} holds {self.data['precision']} runs, not {float_type()}. {_REMEDY}"
             )
-        stored = self.problems.get(label)
-        changes = problem_changes(label, stored, identity) if stored else []
-        if changes and any(key[0] == label and self._has_runs(key) for key in self.cells):
+        keys = [key for key in self.cells if key[0] == label]
+        stored = self.problems.get(label) if any(map(self._may_be_begun, keys)) else None
+        changes = problem_changes(label, stored, identity, recorded) if stored else []
+        if changes and any(map(self._has_runs, keys)):
             raise StoreError(
                 f"The problem {label} differs from the one in {self.folder}: "
                 f"{changes[0]}. {_REMEDY}"
             )
         if changes or not stored:
             stored = {"fingerprint": identity.fingerprint, "true_front": true_front}
-        self.problems[label] = {"code": identity.code} | stored
+        code = with_state_of(stored.get("code", identity.code), identity.code)
+        self.problems[label] = stored | {"code": code}
 
     def _changes(self, stored: JsonTable, cell: Cell, code: CodeRecord | None) -> list[str]:
         settings = stored["settings"]
@@ -176,6 +183,7 @@ class Manifest:
         self.data["default"] = self.default
         if stored and "imported" in stored["settings"]:
             raise StoreError(f"{self.folder} holds imported runs of {spelled(cell.key)}. {_REMEDY}")
+        stored = stored if self._may_be_begun(cell.key) else None
         changes = self._changes(stored, cell, code) if stored else []
         if changes and self._has_runs(cell.key):
             raise StoreError(
@@ -183,7 +191,8 @@ class Manifest:
             )
         if changes or not stored:
             stored = {"problem": problem, "algorithm": algorithm, "settings": cell.settings}
-        stored = {"code": code} | stored | ({} if self._has_runs(cell.key) else {"seeds": []})
+        stored = stored | {"code": with_state_of(stored.get("code", code), code)}
+        stored |= {} if self._has_runs(cell.key) else {"seeds": []}
         folder = self.runs_folder(cell.key).relative_to(self.folder).as_posix()
         spans = _merged_seeds(stored["seeds"], seeds)
         self.cells[cell.key] = {**stored, "seeds": spans, "folder": folder, "error": None}

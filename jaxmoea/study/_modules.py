@@ -4,11 +4,15 @@ import ast
 import contextlib
 import hashlib
 import importlib.util
+import marshal
 import sys
 import traceback
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
+
+import psutil
 
 from jaxmoea.files._messages import one_line
 from jaxmoea.files._storage import files_in
@@ -46,9 +50,28 @@ def modules_from(files: Iterable[Path]) -> dict[str, ModuleType]:
     }
 
 
+def _may_be_edited(file: Path, text: bytes) -> bool:
+    """Whether this process may hold an older form of a file."""
+    if file in _LOADED:
+        return _LOADED[file] != text
+    # If the user imported it, all that is known is that this was after the process began.
+    status = file.stat()
+    recent = max(status.st_mtime, status.st_ctime) >= psutil.Process().create_time() - 1
+    return recent and bool(modules_from([file])) and not _matches_its_bytecode(file, text)
+
+
+def _matches_its_bytecode(file: Path, text: bytes) -> bool:
+    """Whether it is still what Python compiled when it last imported the file."""
+    try:
+        cached = marshal.loads(Path(importlib.util.cache_from_source(str(file))).read_bytes()[16:])
+    except (OSError, EOFError, ValueError):
+        return False
+    return bool(cached == compile(text, str(file), "exec", dont_inherit=True))
+
+
 def _forget_edited(sources: dict[Path, bytes]) -> None:
-    """Python imports a file once, so an edit since an earlier study would go unseen."""
-    edited = [file for file, text in sources.items() if _LOADED.get(file, text) != text]
+    """Python imports a file once, so an edit since then would go unseen."""
+    edited = [file for file, text in sources.items() if _may_be_edited(file, text)]
     _LOADED.update(sources)
     if not edited:
         return
@@ -59,6 +82,19 @@ def _forget_edited(sources: dict[Path, bytes]) -> None:
     for name in modules_from(sources).keys() - {"__main__"}:
         del sys.modules[name]
     importlib.invalidate_caches()
+
+
+def _warn_of_lost_settings(old: ModuleType, new: ModuleType) -> None:
+    """A difference may come from an edit, or from a script that had set the variable."""
+    for name, was in vars(old).items():
+        now = getattr(new, name, was)
+        if isinstance(was, int | float | str) and name[0] != "_" and repr(was) != repr(now):
+            warnings.warn(
+                f"{old.__name__} was loaded again, since its file is newer than this process. "
+                f"Its {name} was {was!r:.60} and is now {now!r:.60}.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
 
 def _imported(path: Path) -> ModuleType:
@@ -99,5 +135,10 @@ def load_file(path: Path) -> tuple[ModuleType, list[bytes]]:
         raise ValueError(f"There is no file {path}.")
     with blaming_file(path):
         sources = sources_of([path], path.parent)
+        imported_by_user = modules_from(sources.keys() - _LOADED.keys())
         _forget_edited(sources)
-        return _imported(path), list(sources.values())
+        module = _imported(path)
+    for name, old in imported_by_user.items():
+        if (new := sys.modules.get(name, old)) is not module:
+            _warn_of_lost_settings(old, new)
+    return module, list(sources.values())

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from jaxmoea.engine._comparison import Results
 from jaxmoea.engine._fingerprint import identity
 from jaxmoea.engine._plan import blaming, plan
 from jaxmoea.engine._progress_bar import progress_bar
+from jaxmoea.engine._recorded_points import RecordedPoints
 from jaxmoea.engine._warnings import warn_of_doubts, warn_of_errors
 from jaxmoea.execution._batch import Batch
 from jaxmoea.execution._cells import Cell, Key, checked_seeds
@@ -38,7 +40,7 @@ from jaxmoea.study._store import Store
 from jaxmoea.study._study_file import checked_keys, read_study
 from jaxmoea.study._summary_files import write_runs_table
 from jaxmoea.study._users_files import UsersFiles
-from jaxmoea.tracing._code_record import code_record
+from jaxmoea.tracing._code_record import code_record, note_own_changes
 from jaxmoea.tracing._own_code import own_code
 from jaxmoea.tracing._reach import Reach
 
@@ -129,11 +131,25 @@ class Study:
             self._plan()
         self.cells = list(map(manifest.as_begun, self.cells))
 
-    def _reconciled(self, out: Path) -> tuple[Manifest, dict[Key, set[int]]]:
+    def _recorded(self, manifest: Manifest, label: str) -> RecordedPoints | None:
+        """The answer of one stored run of a problem."""
+        for key, entry in manifest.cells.items():
+            if key[0] == label and "imported" not in entry["settings"]:
+                for block in self._reader.blocks(manifest.runs_folder(key)):
+                    return RecordedPoints(block["X"][0], block["F"][0], block["violation"][0])
+        return None
+
+    def _reconciled(self, out: Path, may_evaluate: bool) -> tuple[Manifest, dict[Key, set[int]]]:
         """The folder's manifest with this study added, and the seeds that each cell has."""
         manifest = Manifest.read_or_new(out)
         for label, cell in {cell.key[0]: cell for cell in self.cells}.items():
-            manifest.include_problem(label, self._identities[label], cell.scoring is not None)
+            recorded = functools.partial(self._recorded, manifest, label)
+            manifest.include_problem(
+                label,
+                self._identities[label],
+                cell.scoring is not None,
+                recorded if may_evaluate else lambda: None,
+            )
         for cell in self.cells:
             manifest.include(cell, self._code[cell.key[1]], self.seeds)
         return manifest, {
@@ -151,7 +167,7 @@ class Study:
         with jax.enable_x64(self._x64):
             machine = Machine.of(local_slots())
             schedule = Schedule(self.cells, self.seeds, machine, self._tile)
-            lacking = self._lacking({} if out is None else self._reconciled(out)[1])
+            lacking = self._lacking({} if out is None else self._reconciled(out, False)[1])
             programs = {
                 (c.signature, tile)
                 for alike, tile in schedule.tiles
@@ -206,7 +222,8 @@ class Study:
             machine = workers.machine
             schedule = Schedule(self.cells, self.seeds, machine, self._tile)
             with sole_writer(out):
-                manifest, done = self._reconciled(out)
+                # A cluster's model may not run on this machine.
+                manifest, done = self._reconciled(out, may_evaluate=scheduler is None)
                 manifest.note_environment(str(machine))
                 manifest.write()
                 self._write_true_fronts(manifest, done)
@@ -214,6 +231,8 @@ class Study:
                 with progress_bar(sum(self._lacking(done).values()), progress) as advance:
                     batches = self._batches(schedule, done, store)
                     tally = execute(batches, workers, store.keep, advance)
+                for now in self._identities.values():
+                    note_own_changes(now.code, Reach(own_code(now.problem)))
                 for key, error in tally.errors.items():
                     manifest.cells[key]["error"] = self._explained(error)
                 manifest.write()

@@ -1,8 +1,12 @@
 """A record of a user's code, from which a later call can tell whether it is still the same."""
 
 import ast
+import contextlib
+import functools
+import json
 import platform
-from collections import defaultdict
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,13 +21,23 @@ from jaxmoea.tracing._syntax import bytecode_of, canonical, digest, source_of
 
 CodeRecord = JsonTable
 
+_MOST_NAMES = 3
+# The parts of a record that only raise a doubt when they differ.
+_STATE = ("state", "sources")
+# Runs may change what a model reaches, as by counting their calls. By the record that a call left
+# behind, this has the record that it began with.
+_BEFORE_THE_RUNS: dict[str, CodeRecord] = {}
+
 
 class Comparison(NamedTuple):
+    # Whether a function that was reached, or a file that was named, has other code now.
     code_changed: bool = False
-    # The names whose values changed.
-    data: tuple[str, ...] = ()
-    # Whether the code could not be compared at all.
-    unchecked: bool = False
+    # Variables that hold a number, a text or an array themselves, and now hold another.
+    variables: tuple[str, ...] = ()
+    # Every other sign of a change, in words. It may well be harmless.
+    doubts: tuple[str, ...] = ()
+    # Whether an earlier release stored the record, and left out some of what is reached.
+    incomplete: bool = False
 
 
 def python_files(place: Path) -> list[Path]:
@@ -59,22 +73,70 @@ def _summary(values: list[object]) -> JsonTable:
     return {"digest": digest(texts), "sums": sums}
 
 
+@functools.lru_cache(maxsize=256)
+def _syntax_digest(text: bytes) -> str:
+    try:
+        return digest([canonical(ast.parse(text))])[:16]
+    except (SyntaxError, ValueError):
+        return ""
+
+
+def _sources(modules: Iterable[str]) -> dict[str, str]:
+    """Each file whole, which also covers what its code finds by `globals`, `eval` and the like."""
+    found = {}
+    for name in sorted(modules):
+        with contextlib.suppress(OSError, TypeError):
+            file = Path(getattr(sys.modules.get(name), "__file__", None))  # type: ignore[arg-type]
+            label = file.name if name == "__main__" else f"{name.replace('.', '/')}.py"
+            found[label] = _syntax_digest(file.read_bytes())
+    return found
+
+
 def code_record(reach: Reach, sources: list[bytes] | None = None) -> CodeRecord | None:
     """Of what was reached, and of the files that it was loaded from; None for our own code."""
     late = [file for place in reach.late_imports.values() for file in python_files(place)]
     texts = [*(sources or []), *(file.read_bytes() for file in late)]
-    if not (reach.code or texts):
+    if not (reach.state or texts):
         return None
-    definitions, data = list(map(source_of, reach.code)), defaultdict(list)
-    for name, value in reach.data:
-        data[name].append(value)
-    return {
+    definitions = list(map(source_of, reach.code))
+    special = [code for code in reach.further_code if code.co_name.startswith("__")]
+    further = digest(sorted(map(bytecode_of, reach.further_code)))[:16]
+    record = {
         "python": platform.python_version(),
         "bytecode": digest(map(bytecode_of, reach.code)),
         "syntax": None if None in definitions else digest(map(str, definitions)),
         "files": digest(canonical(ast.parse(text)) for text in texts),
-        "data": {name: _summary(values) for name, values in data.items()},
+        "special": {
+            "bytecode": digest(sorted(map(bytecode_of, special))),
+            "syntax": digest(sorted(filter(None, map(source_of, special)))),
+        },
+        "data": {name: _summary(values) for name, values in reach.data.items()},
+        "direct": sorted(reach.data.keys() - reach.indirect),
+        "further": bool(reach.further_code or reach.has_further_data or reach.indirect),
+        "state": reach.state | {"a function": further} if reach.is_whole else None,
+        "sources": _sources(reach.modules),
     }
+    return _BEFORE_THE_RUNS.get(_key(record), record)
+
+
+def without_state(record: CodeRecord | None) -> CodeRecord | None:
+    return record and {name: part for name, part in record.items() if name not in _STATE}
+
+
+def with_state_of(stored: CodeRecord | None, current: CodeRecord | None) -> CodeRecord | None:
+    """The stored record once its doubts have been settled, so that they are not raised again."""
+    return stored and current and stored | {name: current[name] for name in _STATE}
+
+
+def _key(record: CodeRecord) -> str:
+    return digest([json.dumps(record, sort_keys=True)])
+
+
+def note_own_changes(before: CodeRecord | None, reach: Reach) -> None:
+    """After a call: what is reached now is what its runs left, and no edit."""
+    if before and (after := code_record(reach)):
+        left = before | {name: after[name] for name in ("data", "direct", "further", "state")}
+        _BEFORE_THE_RUNS[_key(left)] = before
 
 
 def _same_data(old: JsonTable, new: JsonTable) -> bool:
@@ -83,14 +145,37 @@ def _same_data(old: JsonTable, new: JsonTable) -> bool:
     )
 
 
+def _differing(old: JsonTable, new: JsonTable) -> list[str]:
+    return sorted(name for name in old | new if old.get(name) != new.get(name))
+
+
+def _code_changed(stored: CodeRecord, current: CodeRecord, form: str) -> bool:
+    # A library writes some special methods, and they have no source. Those only raise a doubt.
+    special = _differing(stored.get("special", current["special"]), current["special"])
+    reached = None not in (stored[form], current[form]) and stored[form] != current[form]
+    return reached or len(special) == 2 or stored["files"] != current["files"]
+
+
 def compared(stored: CodeRecord | None, current: CodeRecord | None) -> Comparison:
-    if stored is None or current is None:
-        return Comparison(code_changed=stored is not current)
+    if current is None:
+        return Comparison(code_changed=stored is not None)
+    # Earlier releases stored nothing for a model that is only a library's function or object.
+    nothing = dict.fromkeys(("bytecode", "syntax", "files"), digest([]))
+    stored = stored or nothing | {"python": current["python"], "data": {}}
     form = "bytecode" if stored["python"] == current["python"] else "syntax"
-    unchecked = None in (stored[form], current[form])
-    changed = stored["files"] != current["files"] or not (
-        unchecked or stored[form] == current[form]
-    )
     old, new = stored["data"], current["data"]
-    data = tuple(name for name in old if name in new and not _same_data(old[name], new[name]))
-    return Comparison(changed, data, unchecked)
+    changed = [name for name in old if not (name in new and _same_data(old[name], new[name]))]
+    variables = tuple(name for name in changed if name in current["direct"])
+    doubts = []
+    if None in (stored[form], current[form]):
+        doubts.append("its source is not at hand, and it was stored under another Python")
+    if None in (stored.get("state", {}), current["state"]):
+        doubts.append("it reaches too many objects to compare")
+    elif "state" in stored:
+        changed = _differing(stored["state"], current["state"])
+    if changed:
+        doubts.insert(0, f"{' and '.join(changed[:_MOST_NAMES])}, which it may read, changed")
+    sources = _differing(stored.get("sources", current["sources"]), current["sources"])
+    doubts += [f"{file} was edited" for file in sources]
+    incomplete = "state" not in stored and current["further"]
+    return Comparison(_code_changed(stored, current, form), variables, tuple(doubts), incomplete)

@@ -1,14 +1,21 @@
-"""The code and data of a user's that some functions or objects can reach."""
+"""All the code and data that a user's functions or objects can reach.
+
+Nothing here tries to tell what the code really reads. Whatever it could read counts.
+"""
 
 import contextlib
 import dataclasses
+import dis
 import functools
+import hashlib
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +23,6 @@ import numpy as np
 
 from jaxmoea.kernels._struct import ByIdentity, Node
 from jaxmoea.kernels.random import untyped
-from jaxmoea.tracing._bytecode import names_in
 from jaxmoea.tracing._own_code import own_code
 
 # Never taken for the user's own, even when a model is one of their objects.
@@ -26,25 +32,23 @@ _HOLDERS = ("pymoo", "argparse", "types")
 _INSTALLED = ("site-packages", "dist-packages")
 _STANDARD = ("<frozen", sysconfig.get_path("stdlib"))
 _DATA = bool | int | float | complex | str | bytes | np.generic | np.ndarray | jax.Array | None
-_SAMPLED_VALUES = 4096
+# What Python writes into a class by itself, some of it anew after any edit to its file.
+_CLASS_BOOKKEEPING = frozenset(
+    """__annotate_func__ __annotations__ __annotations_cache__ __dict__ __doc__ __firstlineno__
+    __module__ __slotnames__ __weakref__""".split()  # noqa: SIM905
+)
+_MOST_OBJECTS = 1_000_000
 
 
-class Route(NamedTuple):
-    """How a value was reached."""
-
-    # The last variable or attribute on the way.
+class _Item(NamedTuple):
+    value: object
+    # The last variable or attribute on the way to it.
     name: str
-    is_attribute: bool = False
-    in_container: bool = False
-    # For each dictionary on the way, the key and all its keys.
-    keys: tuple[tuple[Hashable, frozenset[Hashable]], ...] = ()
+    # Whether it is the variable's own value, and not something inside an object or a container.
+    direct: bool = True
 
 
-class Arguments(tuple[object, ...]):
-    """Values that the code will be called with, which may be keys of its dictionaries."""
-
-
-Found = Iterator[tuple[object, Route]]
+Found = Iterator[_Item]
 
 
 def _package(module: str | None) -> str:
@@ -56,10 +60,18 @@ def is_installed(file: str) -> bool:
     return file.startswith(_STANDARD) or any(folder in Path(file).parts for folder in _INSTALLED)
 
 
-def _named(values: Mapping[str, object], is_attribute: bool = False) -> Found:
+@functools.lru_cache(maxsize=4096)
+def _names(code: CodeType, *instructions: str) -> frozenset[str]:
+    """The names that some kinds of instruction use, in a function and all functions inside it."""
+    own = (step.argval for step in dis.get_instructions(code) if step.opname in instructions)
+    inner = (_names(c, *instructions) for c in code.co_consts if isinstance(c, CodeType))
+    return frozenset(own).union(*inner)
+
+
+def _named(values: Mapping[str, object], direct: bool = True) -> Found:
     for name in sorted(values):
         if not name.startswith("__") or name == "__call__":
-            yield values[name], Route(name, is_attribute)
+            yield _Item(values[name], name, direct)
 
 
 def closure_of(function: FunctionType) -> dict[str, object]:
@@ -89,83 +101,101 @@ def _wrapped_by(value: Any) -> tuple[object, ...]:
     return (value.__wrapped__,) if callable(value) and hasattr(value, "__wrapped__") else ()
 
 
-def _library_data(value: Any) -> Iterator[object]:
-    """What a pandas table, a sparse matrix or a scikit-learn estimator was given."""
-    module = type(value).__module__
-    if _package(module) == "pandas" and hasattr(value, "iloc"):
-        columns = [column for _, column in value.items()] if value.ndim == 2 else [value]
-        for array in map(np.asarray, (*value.axes, *columns)):
-            yield array if array.dtype.kind in "biuf" else array.astype(str)
-    elif module.startswith("scipy.sparse") and hasattr(value, "tocoo"):
-        entries = value.tocoo()
-        yield entries.data, entries.row, entries.col
-    elif hasattr(type(value), "get_params"):
-        yield tuple(sorted(value.get_params(deep=False).items()))
+def _is_known_by_name(value: object) -> bool:
+    """Such as `jnp.sin`, which its module holds under its own name."""
+    module = sys.modules.get(getattr(value, "__module__", None) or "")
+    return callable(value) and getattr(module, getattr(value, "__name__", ""), None) is value
 
 
-def _glimpse(value: object) -> Hashable:
-    if isinstance(value, jax.core.Tracer):
-        return id(value)
-    value = untyped(value)
-    if not isinstance(value, np.ndarray | jax.Array):
-        return repr(value)
-    flat = np.asarray(value).ravel()
-    return value.shape, flat[:: len(flat) // _SAMPLED_VALUES + 1].tobytes()
+def _whole_state(value: Any) -> object:
+    """What pickle would store of any object, such as a table, an estimator or one with slots."""
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, MappingProxyType):
+        return dict(value)
+    if isinstance(value, property):
+        return value.fset, value.fdel
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            parts = value.__reduce_ex__(4)
+        except Exception:
+            return object.__getstate__(value)
+    # The fourth and the fifth part iterate over its items.
+    return [list(part) if place in (3, 4) and part else part for place, part in enumerate(parts)]
+
+
+def _as_bytes(value: object) -> bytes:
+    if isinstance(value, jax.core.Tracer) or not isinstance(value, np.ndarray | jax.Array):
+        return f"{value!a};".encode()
+    array = np.asarray(untyped(value))
+    # The objects in an array are followed one by one.
+    contents = b"" if array.dtype.hasobject else array.tobytes()
+    return f"{array.dtype}{array.shape};".encode() + contents
 
 
 class Reach:
-    """Follows globals, closures, defaults and attributes, and stops at installed libraries."""
+    """Follows globals, closures, defaults and attributes, and stops at installed libraries' code.
+
+    It first follows what the code names, and then all the rest: special methods, slots, whole
+    modules and the insides of libraries' objects. Stored records hold digests of the first part in
+    its order, which must therefore stay as it is.
+    """
 
     def __init__(self, roots: Iterable[object]) -> None:
         self.code: list[CodeType] = []
+        self.further_code: list[CodeType] = []
+        # The numbers, texts and arrays of the first part, by the name that leads to them.
+        self.data: defaultdict[str, list[object]] = defaultdict(list)
+        # The names under which some data lies inside an object or a container.
+        self.indirect: set[str] = set()
+        self.has_further_data = False
         # The user's modules that were met.
         self.modules: set[str] = set()
         self._imports: set[str] = set()
-        self._data: list[tuple[object, Route]] = []
+        self._hashes: defaultdict[str, Any] = defaultdict(hashlib.sha256)
+        self._seen: dict[int, object] = {}
         roots = [root.function if isinstance(root, ByIdentity) else root for root in roots]
         own = {_package(getattr(root, "__module__", None)) for root in roots}
         self._own_packages = own - _LIBRARIES - sys.stdlib_module_names
-        passed = [value for root in roots if isinstance(root, Arguments) for value in root]
-        self._passed_keys = {value for value in passed if isinstance(value, str)}
-        name = lambda root: "an option" if isinstance(root, Arguments) else "the function"
-        waiting, seen = [(root, Route(name(root))) for root in roots], {}
-        while waiting:
-            value, route = waiting.pop()
-            if isinstance(value, _DATA):
-                self._data.append((value, route))
-            elif isinstance(value, tuple) or id(value) not in seen:
-                seen[id(value)] = value
-                # An object may do anything when it is looked at.
-                with contextlib.suppress(Exception):
-                    waiting += self._inside(value, route)
+        named, rest = [_Item(root, "the function") for root in roots], list[_Item]()
+        self._walk(named, rest, self.code)
+        self._walk(rest, rest, self.further_code)
 
-    def _used(self, kind: str) -> set[str]:
-        return {name for code in self.code for name in getattr(names_in(code), kind)}
+    def _walk(self, waiting: list[_Item], rest: list[_Item], code: list[CodeType]) -> None:
+        while waiting and self.is_whole:
+            value, name, direct = item = waiting.pop()
+            # An object may do anything when it is looked at.
+            with contextlib.suppress(Exception):
+                if isinstance(value, _DATA):
+                    self._hashes[name].update(_as_bytes(value))
+                    if waiting is not rest:
+                        self.data[name].append(value)
+                        self.indirect.update(() if direct else [name])
+                    self.has_further_data |= waiting is rest and value is not None
+                if isinstance(value, np.ndarray) and value.dtype.hasobject:
+                    rest.append(_Item(value.tolist(), name))
+                elif not isinstance(value, _DATA) and self._is_new(item):
+                    waiting += self._named_inside(item, code)
+                    rest += self._rest_inside(value, name)
 
-    def _steady_data(self) -> Found:
-        """Less what the code itself changes as it runs, such as counters and caches."""
-        assigned, changed = self._used("assigned"), self._used("changed")
-        for value, route in self._data:
-            mutable = route.in_container or isinstance(value, np.ndarray)
-            if route.name not in assigned and not (mutable and route.name in changed):
-                yield value, route
-
-    @property
-    def data(self) -> list[tuple[str, object]]:
-        """Values by name, but not an attribute or an entry that the code never mentions."""
-        texts = self._used("texts")
-        attributes, wanted = self._used("attributes") | texts, texts | self._passed_keys
-        return [
-            (route.name, value)
-            for value, route in self._steady_data()
-            if (route.name in attributes or not route.is_attribute)
-            and all(key in wanted or texts.isdisjoint(keys) for key, keys in route.keys)
-        ]
+    def _is_new(self, item: _Item) -> bool:
+        value = item.value
+        size = len(value) if type(value) in (tuple, list, dict) else ""  # type: ignore[arg-type]
+        self._hashes[item.name].update(f"{type(value).__qualname__}{size}(".encode())
+        new = isinstance(value, tuple) or id(value) not in self._seen
+        self._seen[id(value)] = value
+        return new
 
     @property
-    def stamp(self) -> int:
-        """Quick to take, and changes with nearly any edit to what was reached."""
-        return hash((*self.code, *(_glimpse(value) for value, _ in self._steady_data())))
+    def is_whole(self) -> bool:
+        """False if there was too much to follow."""
+        return len(self._seen) < _MOST_OBJECTS
+
+    @property
+    def state(self) -> dict[str, str]:
+        """An exact digest of all that each name leads to, but for the code itself."""
+        return {name: each.hexdigest()[:16] for name, each in sorted(self._hashes.items())}
 
     @property
     def late_imports(self) -> dict[str, Path]:
@@ -189,58 +219,89 @@ class Reach:
         file = file or getattr(sys.modules.get(module or ""), "__file__", None)
         return file is not None and not is_installed(file)
 
-    def _inside(self, value: object, route: Route) -> Found:
-        module, held = type(value).__module__, route._replace(in_container=True)
-        yield from ((inner, route) for inner in _wrapped_by(value))
+    def _named_inside(self, item: _Item, code: list[CodeType]) -> Found:
+        value: Any = item.value
+        same = lambda inner: item._replace(value=inner)
+        held = lambda inner: _Item(inner, item.name, direct=False)
+        yield from map(same, _wrapped_by(value))
         if callable(value) and not self._is_users(getattr(value, "__module__", None)):
-            yield getattr(value, "__name__", None), route
+            yield same(getattr(value, "__name__", None))
         if isinstance(value, FunctionType):
-            yield from self._inside_function(value)
+            yield from self._inside_function(value, code)
         elif isinstance(value, type):
             yield from self._inside_class(value)
         elif isinstance(value, tuple | list):
-            yield from ((item, route if isinstance(value, tuple) else held) for item in value)
+            yield from map(same if isinstance(value, tuple) else held, value)
         elif isinstance(value, dict):
-            keys = frozenset(value)
-            for key, item in value.items():
-                yield (key, item), held._replace(keys=(*route.keys, (key, keys)))
-        elif self._is_users(module) or _package(module) in _HOLDERS:
-            yield type(value), route
-            yield from _named(getattr(value, "__dict__", {}), is_attribute=True)
-        else:
-            yield from ((data, held) for data in _library_data(value))
+            yield from map(held, value.items())
+        elif self._is_users(module := type(value).__module__) or _package(module) in _HOLDERS:
+            yield same(type(value))
+            yield from _named(getattr(value, "__dict__", {}), direct=False)
+        elif hasattr(type(value), "get_params"):
+            yield held(tuple(sorted(value.get_params(deep=False).items())))
+
+    def _rest_inside(self, value: Any, name: str) -> Found:
+        if isinstance(value, ModuleType):
+            if self._is_users(value.__name__):
+                self.modules.add(value.__name__)
+                yield from _named(vars(value))
+        elif isinstance(value, type):
+            yield from self._rest_of_class(value)
+        elif isinstance(value, FunctionType):
+            yield from self._rest_of_function(value)
+        elif type(value) not in (tuple, list, dict) and not _is_known_by_name(value):
+            yield _Item(_whole_state(value), name)
+
+    def _users_bases(self, cls: type) -> list[type]:
+        return [base for base in cls.__mro__ if self._is_users(base.__module__)]
 
     def _inside_class(self, cls: type) -> Found:
         # Fields are the objects' own, and a named tuple's helpers differ between Pythons.
         given = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
         given += ["_asdict", "_make", "_replace"] * issubclass(cls, tuple)
-        for base in cls.__mro__:
-            if self._is_users(base.__module__):
-                self.modules.add(base.__module__)
-                own = {name: value for name, value in vars(base).items() if name not in given}
-                # We read an algorithm's attributes, such as an operator's arity, ourselves.
-                yield from _named(own, is_attribute=not issubclass(cls, Node))
+        for base in self._users_bases(cls):
+            self.modules.add(base.__module__)
+            own = {name: value for name, value in vars(base).items() if name not in given}
+            yield from _named(own, direct=issubclass(cls, Node))
 
-    def _inside_function(self, function: FunctionType) -> Found:
+    def _rest_of_class(self, cls: type) -> Found:
+        for base in self._users_bases(cls):
+            for name, value in sorted(vars(base).items()):
+                # We write the special methods of our subclasses, and may change them in a release.
+                ours = issubclass(cls, Node) and name.startswith("__")
+                if not ours and name not in _CLASS_BOOKKEEPING:
+                    yield _Item(value, name)
+
+    def _inside_function(self, function: FunctionType, found: list[CodeType]) -> Found:
         code, space = function.__code__, function.__globals__
         values, module = closure_of(function), space.get("__name__")
         if _package(module) == "jaxmoea":
             yield from _named(values)
         elif self._is_users(module, code.co_filename):
-            names, arguments = names_in(code), code.co_varnames[: code.co_argcount]
-            self.code.append(code)
+            found.append(code)
             self.modules.add(module or "__main__")
-            self._imports |= {_package(name or module) for name in names.imports}
-            values |= {name: space[name] for name in names.globals if name in space}
+            if found is self.code:
+                self._imports |= {_package(n or module) for n in _names(code, "IMPORT_NAME")}
+            arguments = code.co_varnames[: code.co_argcount]
+            values |= {name: space[name] for name in _names(code, "LOAD_GLOBAL") if name in space}
             values |= dict(zip(arguments[::-1], (function.__defaults__ or ())[::-1], strict=False))
             yield from _named(values | (function.__kwdefaults__ or {}))
-            for value, _ in _named(values):
-                yield from self._inside_module(value, names.attributes, frozenset())
+            attributes = _names(code, "LOAD_ATTR", "LOAD_METHOD")
+            for item in _named(values):
+                yield from self._inside_module(item.value, attributes, frozenset())
+
+    def _rest_of_function(self, function: FunctionType) -> Found:
+        yield from _named(vars(function))
+        if self._is_users(function.__module__, function.__code__.co_filename):
+            imported = _names(function.__code__, "IMPORT_NAME")
+            yield from _named({name: sys.modules.get(name) for name in imported})
+        elif not _is_known_by_name(function):
+            yield from _named(closure_of(function))
 
     def _inside_module(self, module: object, used: frozenset[str], above: frozenset[str]) -> Found:
         if isinstance(module, ModuleType) and self._is_users(name := module.__name__):
             self.modules.add(name)
-            for value, route in _named({k: v for k, v in vars(module).items() if k in used}):
-                yield value, route
+            for item in _named({k: v for k, v in vars(module).items() if k in used}):
+                yield item
                 if name not in above:
-                    yield from self._inside_module(value, used, above | {name})
+                    yield from self._inside_module(item.value, used, above | {name})

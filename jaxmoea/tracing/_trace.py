@@ -6,6 +6,7 @@ A trace is equal to another exactly when the same compiled program serves both.
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import jax
 import jax.numpy as jnp
@@ -18,9 +19,19 @@ from jaxmoea.kernels.random import is_typed_key, untyped
 from jaxmoea.tracing._authorship import has_users_arithmetic
 from jaxmoea.tracing._trace_keys import Token, token_of
 
-# JAX also keeps the traces of a model's jitted helpers and loop bodies, with the globals that
+# JAX also keeps the traces of a function's jitted helpers and loop bodies, with the globals that
 # they read. Within this context it keeps them apart for each value.
-inner_traces_of = jax.make_user_context()
+_inner_traces_of = jax.make_user_context()
+
+
+def traced_afresh() -> AbstractContextManager[object]:
+    """Within it, JAX traces again every jitted helper that is called."""
+    return _inner_traces_of(object())
+
+
+def traced_as(code: "Code | None") -> AbstractContextManager[object]:
+    """Within it, JAX reuses only the traces of helpers that it made while the code was the same."""
+    return nullcontext() if code is None else _inner_traces_of(code.token)
 
 
 def _calls_the_host(jaxpr: Jaxpr) -> bool:
@@ -33,7 +44,7 @@ def _calls_the_host(jaxpr: Jaxpr) -> bool:
 
 def _traced(function: Callable[..., object], arguments: tuple[object, ...]) -> ClosedJaxpr:
     # A new function each time, or JAX would answer from its cache.
-    with full_precision():
+    with full_precision(), traced_afresh():
         return jax.make_jaxpr(lambda *values: function(*values))(*arguments)
 
 

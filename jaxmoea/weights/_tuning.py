@@ -24,7 +24,7 @@ from jaxmoea.kernels._shapes import AnyArray, ArrayLike, Number
 from jaxmoea.kernels._struct import Struct
 from jaxmoea.options._checks import known_name, real_number, true_or_false, whole_number
 from jaxmoea.pareto._inputs import as_floats
-from jaxmoea.tracing._trace import Code
+from jaxmoea.tracing._trace import Code, traced_as
 from jaxmoea.weights._implicit import Closed, at_optimum, with_slope_of, with_unknown_slope
 from jaxmoea.weights._parameterizations import Parameterization, as_pytree, free
 from jaxmoea.weights._searches import Optimizer, Search, can_be_unrolled, search_by
@@ -94,7 +94,8 @@ def tune(
         optimizer = known_name("optimizer", optimizer, METHODS)
     front, ref = as_pytree(front), as_floats(ref)
     tunable = weights if isinstance(weights, Parameterization) else free(weights)
-    return _tune(
+    return _compiled_tuning(
+        _users_code(front, tunable, ref, indicator),
         front,
         tunable,
         ref,
@@ -103,7 +104,6 @@ def tune(
         whole_number("steps", steps),
         indicator,
         true_or_false("record", record),
-        _users_code(front, tunable, ref, indicator),
     )
 
 
@@ -134,8 +134,12 @@ def _users_code(
     return Code.of(merit, front, tunable, ref)
 
 
-@jax.jit(static_argnums=(4, 5, 6, 7))
-@full_precision()
+@jax.jit(static_argnums=(5, 6, 7, 8))
+def _compiled_tuning(code: Code | None, *arguments: PyTree) -> Tuning:
+    with full_precision(), traced_as(code):
+        return _tune(*arguments)
+
+
 def _tune(
     front: Front,
     tunable: Parameterization,
@@ -145,7 +149,6 @@ def _tune(
     steps: int,
     indicator: Indicator,
     record: bool,
-    code: Code | None,
 ) -> Tuning:
     merit = functools.partial(_merit, front, ref, indicator)
     first = _first_params(tunable)

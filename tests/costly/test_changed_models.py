@@ -35,7 +35,7 @@ def test_data_in_a_librarys_object(tmp_path, hold, read, recwarn):
     for _ in range(2):
         solve(reading(hold(1.0), read), tmp_path / "journal")
     assert not recwarn.list
-    with pytest.raises(jm.StoreError, match="data, which the model reads, changed"):
+    with pytest.raises(jm.StoreError, match=r"data.*, which it may read, changed"):
         solve(reading(hold(2.0), read), tmp_path / "journal")
 
 

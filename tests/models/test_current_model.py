@@ -50,6 +50,18 @@ def a_global_in_a_loop_body_and_a_jitted_helper(monkeypatch):
     return lambda x: line(x, summed(0 * x[1])), a_global(monkeypatch)[1]
 
 
+def a_slot_in_a_jitted_helper(_):
+    settings = type("Settings", (), {"__slots__": ["shift"]})()
+    settings.shift, shifted = 0.0, jax.jit(lambda x: line(x, settings.shift))
+    return lambda x: shifted(x), functools.partial(setattr, settings, "shift")
+
+
+def one_of_many_values_in_a_jitted_helper(_):
+    held = {"table": jnp.zeros((3000, 2))}
+    edit = lambda value: held.update(table=held["table"].at[1, 1].set(value))
+    return jax.jit(lambda x: line(x, held["table"].sum())), edit
+
+
 def an_attribute(_):
     model = Shifted()
     return model, functools.partial(setattr, model, "shift")
@@ -81,6 +93,8 @@ def a_value_in_a_callback(_):
     [
         a_global,
         a_global_in_a_loop_body_and_a_jitted_helper,
+        a_slot_in_a_jitted_helper,
+        one_of_many_values_in_a_jitted_helper,
         an_attribute,
         an_array_edited_in_place,
         a_helper_defined_again,
@@ -147,16 +161,19 @@ def test_a_model_that_now_returns_more_objectives_is_named():
 TARGET = 0.0
 
 
+at_the_target = jax.jit(lambda X: jnp.full_like(X, TARGET))
+
+
 class GoTo(jm.Algorithm):
     start = lambda self, population, context: population
-    propose = lambda self, memory, context: (jnp.full_like(memory.X, TARGET), None)
+    propose = lambda self, memory, context: (at_the_target(memory.X), None)
     select = lambda self, memory, children, note, context: children
     answer = lambda self, memory: memory
 
 
 def test_users_algorithms_and_operators_are_seen_as_they_are_now(monkeypatch):
     problem = jm.problems.ZDT1(2)
-    jump = jm.operators.Custom(lambda key, parents, lower, upper: jnp.full(2, TARGET))
+    jump = jm.operators.Custom(lambda key, parents, lower, upper: at_the_target(lower))
     jumping = jm.NSGA2(8, crossover=jump, mutation={"rate": 0})
     for target in (0.25, 0.0):
         monkeypatch.setitem(globals(), "TARGET", target)
@@ -179,7 +196,8 @@ def test_ask_sees_an_edit_in_the_middle_of_a_loop(monkeypatch):
 
 def test_tune_sees_a_changed_front():
     shape = {}
-    front = lambda w: w / (w ** shape["p"]).sum(axis=1, keepdims=True) ** (1 / shape["p"])
+    norms = jax.jit(lambda w: (w ** shape["p"]).sum(axis=1, keepdims=True) ** (1 / shape["p"]))
+    front = lambda w: w / norms(w)
     for shape["p"] in (1.0, 2.0):
         points = jm.weights.tune(front, jm.weights.lattice(2, 4), steps=2).points
         np.testing.assert_allclose((points ** shape["p"]).sum(axis=1), 1, rtol=1e-5)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.tracing._code_record import code_record, compared
+from jaxmoea.tracing._code_record import Comparison, code_record, compared
 from jaxmoea.tracing._reach import Reach
 from jaxmoea.tracing._syntax import canonical
 from tests.helpers import assert_same_runs, resumed_generations
@@ -60,6 +60,7 @@ def test_untouched_code_goes_on_whatever_its_comments_and_layout(copied):
     assert len(algorithm.ask(jm.load_state(folder / "state.npz", algorithm))[0]) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.* may differ")
 @pytest.mark.parametrize("python", ["the same", "another"])
 @pytest.mark.parametrize(
     ("old", "new", "message"),
@@ -121,22 +122,20 @@ class Model:
         Model,
     ],
 )
-def test_data_is_followed_but_counters_are_not(build):
-    used = build(1.0)
-    used(1.0)
-    assert compared(record(build(1.0)), record(used)) == (False, (), False)
-    assert compared(record(build(1.0)), record(build(2.0))).data
+def test_data_is_followed(build):
+    assert compared(record(build(1.0)), record(build(1.0))) == Comparison()
+    assert compared(record(build(1.0)), record(build(2.0))).doubts
 
 
-def test_what_the_code_never_reads_does_not_count_and_long_chains_are_followed():
-    def build(seeds, last):
-        settings, chain = {"by": 2.0, "seeds": seeds}, argparse.Namespace(end=last, made=seeds)
+def test_long_chains_are_followed_and_only_a_variables_own_value_is_certain():
+    def build(by, last):
+        chain = argparse.Namespace(end=last)
         for _ in range(3000):
             chain = argparse.Namespace(rest=chain)
-        return record(lambda x: settings["by"] * x + chain.rest.end)
+        return record(lambda x: by * x + chain.rest.end)
 
-    assert not compared(build(1, 1.0), build(2, 1.0)).data
-    assert compared(build(1, 1.0), build(1, 2.0)).data == ("end",)
+    deep, direct = (compared(build(1, 1.0), other) for other in (build(1, 2.0), build(2, 1.0)))
+    assert not deep.variables and "end" in deep.doubts[0] and direct.variables == ("by",)
 
 
 def test_layout_does_not_count_and_class_methods_do():
@@ -152,8 +151,8 @@ def test_layout_does_not_count_and_class_methods_do():
 def test_code_without_source_is_compared_within_a_python_and_doubted_beyond():
     typed = lambda sign: record(eval(f"lambda x: x {sign} 1", {"__name__": "__main__"}))
     assert compared(typed("+"), typed("-")).code_changed
-    assert compared(typed("+"), typed("+")) == (False, (), False)
-    assert compared(typed("+") | {"python": "3.0"}, typed("+")).unchecked
+    assert compared(typed("+"), typed("+")) == Comparison()
+    assert compared(typed("+") | {"python": "3.0"}, typed("+")).doubts
 
 
 def test_the_canonical_form_is_fixed():
@@ -164,11 +163,11 @@ def test_the_canonical_form_is_fixed():
     )
 
 
-def test_other_data_in_a_python_model_is_doubted_and_in_tiny_units_refused(tmp_path):
+def test_other_data_is_refused_in_a_python_model_and_in_tiny_units(tmp_path):
     study = lambda problem: {"problems": problem, "algorithms": jm.NSGA2(4), "generations": 2}
     python = lambda by: jm.Problem.from_numpy(lambda x: by * x, [0, 0], [1, 1], 2)
     jm.run_study(study(python(1)), tmp_path / "python")
-    with pytest.warns(RuntimeWarning, match="may differ .* by, which it reads, changed"):
+    with pytest.raises(jm.StoreError, match="by, which it may read, changed, and it returns other"):
         jm.run_study(study(python(2)), tmp_path / "python")
     tiny = lambda by: jm.Problem(lambda x: by * x, [0, 0], [1, 1])
     jm.run_study(study(tiny(1e-9)), tmp_path / "jax")
