@@ -2,14 +2,24 @@
 
 import functools
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import moocore
 import numpy as np
 
+from jaxmoea.concrete._box_search import search, squared_distance, squared_excess, worst_excess
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
 _BLOCK_PAIRS = 2**16
 # From this many pairs on, a tree repays importing SciPy: against NumPy, and against moocore.
-_TREE_PAIRS, _TREE_PAIRS_FOR_A_MEAN = 2e7, 3e8
+_TREE_PAIRS, _TREE_PAIRS_FOR_A_MEAN = 2e7, 5e7
 _TREE_OBJECTIVES = 6
+# With fewer points on one side, comparing every pair is quicker than `search`.
+_LEAST_TO_SEARCH = 2000
+# SciPy's tree is quick for a target that is as near as a point's nearest few hundred neighbours.
+_NEIGHBOURS = 256
 # From this many terms on, compiling is quicker than `least_gaps`.
 TERMS_TO_COMPILE = 3e8
 
@@ -27,10 +37,28 @@ def least_gaps(gap: Gaps, join: np.ufunc, sources: np.ndarray, targets: np.ndarr
     return np.concatenate([of_block(targets[i : i + rows]) for i in range(0, len(targets), rows)])
 
 
-def _by_tree(sources: np.ndarray, targets: np.ndarray, nth: int = 1) -> np.ndarray:
+def is_worth_searching(shape: tuple[int, ...], n_targets: int) -> bool:
+    """Whether a tree of points of this shape beats moocore, which compares every pair."""
+    count, n_obj = shape
+    is_large = count * n_targets > _TREE_PAIRS_FOR_A_MEAN
+    return is_large and min(count, n_targets) >= _LEAST_TO_SEARCH and n_obj <= _TREE_OBJECTIVES
+
+
+def _tree(points: np.ndarray) -> "KDTree":
     from scipy.spatial import KDTree
 
-    return KDTree(sources, balanced_tree=False).query(targets, [nth], workers=-1)[0][:, 0]
+    return KDTree(points, balanced_tree=False)
+
+
+def _by_tree(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    tree, reach = _tree(sources), np.inf
+    if is_worth_searching(sources.shape, len(targets)):
+        sample = sources[:: len(sources) // 32 + 1]
+        reach = np.median(tree.query(sample, [_NEIGHBOURS])[0])
+    distances = tree.query(targets, distance_upper_bound=reach, workers=-1)[0]
+    if (far := np.isinf(distances)).any():
+        distances[far] = np.sqrt(search(squared_distance, sources, targets[far]))
+    return distances
 
 
 def _nearest(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -45,13 +73,13 @@ def _nearest_other(points: np.ndarray) -> np.ndarray:
     is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
     distinct = ordered[is_new]
     if len(distinct) ** 2 > _TREE_PAIRS / 100:
-        return _by_tree(distinct, ordered, 2)
+        return _tree(distinct).query(ordered, [2], workers=-1)[0][:, 0]
     squares = sum(np.square(column[None] - column[:, None]) for column in distinct.T)
     return np.sqrt(np.partition(squares, 1, axis=1)[np.cumsum(is_new) - 1, 1])
 
 
 def igd(F: np.ndarray, front: np.ndarray) -> float:
-    if len(F) * len(front) > _TREE_PAIRS_FOR_A_MEAN and F.shape[1] <= _TREE_OBJECTIVES:
+    if is_worth_searching(F.shape, len(front)):
         return _nearest(F, front).mean()
     return moocore.igd(F, ref=front)
 
@@ -69,10 +97,14 @@ def gd_jmetal(F: np.ndarray, front: np.ndarray) -> float:
 
 
 def igd_plus(F: np.ndarray, front: np.ndarray) -> float:
+    if is_worth_searching(F.shape, len(front)):
+        return np.sqrt(search(squared_excess, F, front)).mean()
     return moocore.igd_plus(F, ref=front)
 
 
 def additive_epsilon(F: np.ndarray, front: np.ndarray) -> float:
+    if is_worth_searching(F.shape, len(front)):
+        return search(worst_excess, F, front).max()
     return moocore.epsilon_additive(F, ref=front)
 
 

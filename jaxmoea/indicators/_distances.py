@@ -22,7 +22,7 @@ Gap = Callable[[Columns, Columns], Array]
 Indicator = Callable[[Ruler, Array, Array, Array, Array], Array]
 Concrete = Callable[[np.ndarray, np.ndarray], float]
 
-# From this many pairs on, IGD+ with SIMD repays its compilation.
+# From this many pairs on, IGD+ with SIMD repays its compilation, where no tree serves.
 _PAIRS_TO_COMPILE = 5e8
 
 
@@ -40,7 +40,11 @@ def against_front(
     if not len(points):
         return in_precision_of([F, front], lambda: jnp.array(np.inf))
     ruler = BY_SQUARES if indicator is _epsilon else ruler_for(points, targets)
-    is_long = indicator is _igd_plus and len(points) * len(targets) > _PAIRS_TO_COMPILE
+    is_long = (
+        indicator is _igd_plus
+        and len(points) * len(targets) > _PAIRS_TO_COMPILE
+        and not concrete.is_worth_searching(points.shape, len(targets))
+    )
     fits = ruler is BY_SQUARES and targets.shape[1] <= MOST_OBJECTIVES and not is_long
     measure = functools.partial(_on_usable, indicator, ruler)
     on_host = functools.partial(_on_usable_rows, same) if fits else None

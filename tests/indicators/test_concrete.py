@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxmoea import indicators, pareto
-from jaxmoea.concrete import _distances
+from jaxmoea.concrete import _box_search, _distances
 from tests import definitions
 from tests.helpers import near_front, python, some_violations
 from tests.indicators.test_distances import PEERS
@@ -75,8 +75,37 @@ def test_float32_data_gives_float32_and_meets_a_list_at_float32():
 def test_large_sets_are_searched_by_tree_with_the_same_values(rng, monkeypatch, name):
     monkeypatch.setattr(_distances, "_TREE_PAIRS", 0)
     monkeypatch.setattr(_distances, "_TREE_PAIRS_FOR_A_MEAN", 0)
+    monkeypatch.setattr(_distances, "_LEAST_TO_SEARCH", 0)
+    # So that some targets are near enough for SciPy's tree, and some are not.
+    monkeypatch.setattr(_distances, "_NEIGHBOURS", 8)
     F, front = near_front(rng, 150, 3), rng.random((120, 3))
     assert float(getattr(indicators, name)(F, front)) == pytest.approx(PEERS[name](F, front))
+
+
+@pytest.mark.parametrize(("count", "n_obj"), [(1, 2), (300, 1), (256, 2), (300, 3), (257, 5)])
+@pytest.mark.parametrize("digits", [1, 12])
+def test_the_search_by_boxes_equals_comparing_every_pair(rng, monkeypatch, count, n_obj, digits):
+    monkeypatch.setattr(_box_search, "_MOST_PAIRS", 500)
+    F, front = (rng.normal(size=(n, n_obj)).round(digits) for n in (count, 200))
+    differences = F[:, None] - front[None]
+    for gap, of_pairs in (
+        (_box_search.squared_distance, (differences**2).sum(axis=2)),
+        (_box_search.squared_excess, (differences.clip(0) ** 2).sum(axis=2)),
+        (_box_search.worst_excess, differences.max(axis=2)),
+    ):
+        np.testing.assert_array_equal(_box_search.search(gap, F, front), of_pairs.min(axis=0))
+
+
+def test_the_search_by_boxes_compares_few_pairs(rng):
+    F, front = rng.dirichlet(np.ones(3), (2, 4000))
+    pairs = []
+
+    def counted(low, high, targets):
+        pairs.append(targets.shape[1])
+        return _box_search.squared_excess(low, high, targets)
+
+    _box_search.search(counted, F + 0.001, front)
+    assert sum(pairs) < 200 * len(front)
 
 
 def test_a_tiny_contribution_beside_large_ones_keeps_its_digits():
