@@ -27,7 +27,7 @@ from jaxmoea.files._run_tables import (
     with_named_header,
 )
 from jaxmoea.files._sets import block_numbers, run_columns, set_numbers
-from jaxmoea.files._table import Table, find_table
+from jaxmoea.files._table import Pattern, Table, find_table
 from jaxmoea.files._text import decode
 
 _INDEX_NAMES = {
@@ -169,12 +169,10 @@ def _from_array(
     return points[:, places].astype(float), sets
 
 
-def _named(
-    columns: Sequence[str | int], header: list[str] | None, numeric: tuple[bool, ...]
-) -> list[int]:
+def _named(columns: Sequence[str | int], header: list[str] | None, numeric: Pattern) -> list[int]:
     known = {str(place + 1): place for place in range(len(numeric))}
     known |= {name: place for place, name in enumerate(header or [])}
-    known = {name: place for name, place in known.items() if numeric[place]}
+    known = {name: place for name, place in known.items() if numeric[place] is not False}
     for name in map(str, columns):
         if name not in known:
             raise ValueError(f"it has no column of numbers {name!r}. {suggestion(name, known)}")
@@ -184,12 +182,18 @@ def _named(
 def _objective_columns(
     table: Table, n_obj: int | None, besides: list[int], whole_table: np.ndarray | None = None
 ) -> list[int]:
-    numeric = enumerate(table.rows[0].numeric)
-    places = [place for place, is_number in numeric if is_number and place not in besides]
+    numeric = [(place, kind) for place, kind in enumerate(table.numeric) if place not in besides]
+    places = [place for place, kind in numeric if kind]
+    # Where every row failed, only the header shows the objectives.
+    empty = [
+        place for place, kind in numeric if kind is None and table.header and table.header[place]
+    ]
+    if len(places) < (n_obj or 2):
+        places = sorted(places + empty)
     if not places:
         raise ValueError("it has no column of numbers but the one for the runs.")
-    leading = [row.fields[places[0]] for row in table.rows]
-    if len(places) < 2 or not all(field.isdecimal() for field in leading):
+    leading = [row.fields[places[0]] for row in table.rows if any(row.fields)]
+    if len(places) < 2 or not leading or not all(field.isdecimal() for field in leading):
         return places
     numbers = np.array(leading, float) if whole_table is None else whole_table[:, places[0]]
     if (numbers != np.floor(np.abs(numbers))).any():
@@ -222,7 +226,7 @@ def _from_abridged(
     header: bool | None,
 ) -> tuple[Float[np.ndarray, "points n_obj"], Int[np.ndarray, " points"]]:
     table = find_table(short.text, header)
-    if not (table.rows and all(numeric := table.rows[0].numeric)):
+    if table.notes or not all(numeric := table.numeric):
         raise ValueError("it holds more than numbers.")
     kept, mark = _numbers(table, range(len(numeric)), decimal)
     values, repeats = restored(table, kept, short.omitted, mark)
@@ -248,20 +252,20 @@ def _from_text(
         with contextlib.suppress(ValueError, csv.Error):
             return _from_abridged(short, n_obj, columns, decimal, header)
     table = find_table(text, header)
-    if not table.rows:
-        raise ValueError("it holds no rows of numbers below its header.")
+    for note in table.notes:
+        warnings.warn(note, RuntimeWarning, stacklevel=2)
     labels: list[int] = []
     if runs is not None:
         above = list(map(str.strip, itertools.islice(io.StringIO(text), table.rows[0].line - 1)))
         table = with_named_header(table, above, runs.titles.objectives)
         labels = label_columns(table, runs.titles)
         if runs.column is not None:
-            labels = _named([runs.column], table.header, (True,) * len(table.rows[0].fields))
+            labels = _named([runs.column], table.header, (True,) * len(table.numeric))
         columns = columns or titled_columns(table, above, runs.titles.objectives)
     if columns is None:
         places = _objective_columns(table, n_obj, labels)
     else:
-        places = _named(columns, table.header, table.rows[0].numeric)
+        places = _named(columns, table.header, table.numeric)
     points, _ = _numbers(table, places, decimal)
     if runs is not None:
         return points, np.array(run_numbers(table, runs.titles, labels, places))

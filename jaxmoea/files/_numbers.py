@@ -28,7 +28,8 @@ def marks_that_fit(field: str) -> set[str]:
 
 
 def to_float(field: str, decimal: str) -> float:
-    text = _tidy(field).replace("," if decimal == "." else ".", "").replace(",", ".")
+    """An empty cell is NaN, as pandas writes it."""
+    text = _tidy(field or "nan").replace("," if decimal == "." else ".", "").replace(",", ".")
     return float(text if _SPECIAL.fullmatch(text) else text.lower().replace("d", "e"))
 
 
@@ -38,7 +39,9 @@ def decimal_mark(
     """The one decimal mark that fits every `(line, field)`, unless that is a guess."""
     mark, origin, doubtful = given, "as you said", None
     for line, field in fields:
-        fits = marks_that_fit(field)
+        fits = marks_that_fit(field or "nan")
+        if not fits:
+            raise ValueError(f"line {line}: {field!r} is not a number.")
         if len(fits) == 2:
             # 1,234 and 1.234 could be a thousand times apart. Semicolons go with decimal commas.
             if ("." if delimiter == ";" else ",") in field:

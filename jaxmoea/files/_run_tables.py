@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxmoea.files._sets import block_numbers
+from jaxmoea.files._sets import block_numbers, labels_in
 from jaxmoea.files._table import Table, split_fields
 from jaxmoea.files._text import spreadsheet_text
 
@@ -27,7 +27,7 @@ def _places(header: list[str], title: str) -> list[int]:
 
 def with_named_header(table: Table, above: list[str], titles: Sequence[str]) -> Table:
     """A line that names every objective is the header, even in a comment or above units."""
-    width = len(table.rows[0].fields)
+    width = len(table.numeric)
     for line in (text for each in reversed(above) for text in (each.lstrip("#%/ "), each)):
         header = split_fields(line, table.delimiter)
         places = [_places(header, title) for title in titles]
@@ -79,22 +79,14 @@ def label_columns(table: Table, titles: Titles) -> list[int]:
     """Those whose title says that they tell the runs apart."""
     spare = _spare_columns(table, titles)
     for place, name in spare.items():
-        if name.lower() in ("algorithm", "problem") and len(set(_column(table, place))) > 1:
+        if name.lower() in ("algorithm", "problem") and len(set(labels_in(table, place))) > 1:
             raise ValueError(f"it holds runs of more than one {name}. Give each a file of its own.")
     return [place for place, name in spare.items() if _RUN_TITLE.fullmatch(name)]
 
 
-def _column(table: Table, place: int) -> list[str]:
-    """An empty cell continues the one above, as a spreadsheet's merged cells do."""
-    cells = [""]
-    for row in table.rows:
-        cells.append(row.fields[place] or cells[-1])
-    return cells[1:]
-
-
 def _warn_of_unused_labels(table: Table, spare: dict[int, str]) -> None:
     for place, name in spare.items():
-        cells = _column(table, place)
+        cells = labels_in(table, place)
         stretches = len(list(itertools.groupby(cells)))
         if all(map(str.isdecimal, cells)) and 1 < len(set(cells)) == stretches <= len(cells) / 2:
             message = f"Read one run, but the column {name!r} may number several: see --run-column."
@@ -105,7 +97,7 @@ def run_numbers(table: Table, titles: Titles, labels: list[int], used: list[int]
     """Each row's run, from 0. Gaps and comments count only where no column tells."""
     if labels := [place for place in labels if place not in used]:
         numbers: dict[tuple[str, ...], int] = {}
-        rows = zip(*(_column(table, place) for place in labels), strict=True)
+        rows = zip(*(labels_in(table, place) for place in labels), strict=True)
         return [numbers.setdefault(row, len(numbers)) for row in rows]
     if not any(blocks := block_numbers(table)):
         spare = _spare_columns(table, titles)

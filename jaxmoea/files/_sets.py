@@ -21,6 +21,14 @@ def block_numbers(table: Table) -> list[int]:
     return list(itertools.accumulate(separated, initial=0))
 
 
+def labels_in(table: Table, place: int) -> list[str]:
+    """An empty cell continues the one above, as a spreadsheet's merged cells do."""
+    cells = [""]
+    for row in table.rows:
+        cells.append(row.fields[place] or cells[-1])
+    return cells[1:]
+
+
 def run_columns(table: Table, objectives: list[int]) -> list[int]:
     return [
         place
@@ -31,9 +39,7 @@ def run_columns(table: Table, objectives: list[int]) -> list[int]:
 
 def set_numbers(table: Table, objectives: list[int]) -> list[int]:
     """Each row's set, counting from 0: blank lines, # lines or a column of runs set them apart."""
-    labels = run_columns(table, objectives)
+    labels = [labels_in(table, place) for place in run_columns(table, objectives)]
     numbers: dict[tuple[int | str, ...], int] = {}
-    return [
-        numbers.setdefault((block, *(row.fields[place] for place in labels)), len(numbers))
-        for block, row in zip(block_numbers(table), table.rows, strict=True)
-    ]
+    keys = zip(block_numbers(table), *labels, strict=True)
+    return [numbers.setdefault(key, len(numbers)) for key in keys]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxmoea as jm
@@ -109,8 +110,8 @@ def test_an_ambiguous_file_is_refused_until_settled(
         ("1,2\n3\n4,5", "line 2"),
         ("1,2\n3,x\n4,5", "line 2"),
         ("l.5,2\n3,4\n4,5", "line 1"),
-        (",2\n3,4\n4,5", "line 1"),
-        ("f1,f2\n1,\n3,4\n4,5", "line 2"),
+        ("f1,f2\n1,,\n3,4\n4,5", "line 2"),
+        ("f1,f2\nx,\n3,4\n4,5\n,y", "line 5"),
         ("1,2\n3,4\nmean,3", "line 3"),
         ("1,5;2\n3.5;4", "line 2: '3.5' does not use ','"),
         ("1,2\n#DIV/0!,3\n4,5", "line 2"),
@@ -123,3 +124,33 @@ def test_an_ambiguous_file_is_refused_until_settled(
 def test_a_broken_file_names_its_line(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.filterwarnings("ignore:.*only empty cells")
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("form", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}])
+@pytest.mark.parametrize("share", [0.2, 0.6])
+def test_the_empty_cells_of_pandas_are_nan(tmp_path, rng, index, form, share):
+    for n_obj in (2, 3, 5):
+        F = np.where(rng.random((12, n_obj)) < share, np.nan, rng.random((12, n_obj)))
+        F[5], F[7] = 0.5, np.nan
+        table = pd.DataFrame(F, columns=list("abcde")[:n_obj])
+        for text in (table.to_csv(index=index, **form), table.assign(x="s").to_csv(**form)):
+            found = np.array(read(tmp_path, text, n_obj))
+            filled = lambda points: points[~np.isnan(points).all(axis=1)]
+            np.testing.assert_array_equal(filled(found), filled(F))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (",2\n3,4\n4,5", [[np.nan, 2], [3, 4], [4, 5]]),
+        (",0,1\n0,,\n1,2.5,3.5", [[np.nan, np.nan], [2.5, 3.5]]),
+        ("name,a,b\nA,,\nB,1,2", [[np.nan, np.nan], [1, 2]]),
+        ("a,b,note\n1,2,\n3,4,best\n5,6,", [[1, 2], [3, 4], [5, 6]]),
+        ("a,b\n,\n", [[np.nan, np.nan]]),
+        (",a,b\n0,,\n", [[np.nan, np.nan]]),
+    ],
+)
+def test_any_cell_may_be_empty(tmp_path, text, expected):
+    np.testing.assert_array_equal(read(tmp_path, text), expected)

@@ -1,5 +1,6 @@
 """Other tools' tables are read rightly or refused, and never by a silent guess."""
 
+import numpy as np
 import pytest
 
 from jaxmoea.files._fronts import read_runs
@@ -41,7 +42,7 @@ def test_a_name_may_begin_like_a_comment(read):
     [
         ("volume (m3),mass [kg]\n9.5,1.5\n", "another order"),
         ("volume (m3)  mass (kg)\n9.5 1.5\n", "another order"),
-        ("run,mass,volume\n1,1.5,\n", "2 values under the header"),
+        ("run,mass,volume\n1,1.5\n", "2 values under the header"),
         ("mass,volume,mass\n1.5,9.5,2\n", "2 columns called 'mass'"),
         ("algorithm,mass,volume\na,1.5,9.5\nb,1.5,9.5\n", "more than one algorithm"),
     ],
@@ -70,3 +71,14 @@ def test_a_column_tells_the_runs_apart(read, text, given):
 def test_an_unknown_column_that_looks_like_runs_is_warned_of(read):
     with pytest.warns(RuntimeWarning, match="'trial' may number several"):
         assert len(read("trial,mass,volume\n1,1,9\n1,2,8\n2,3,7\n2,4,6\n")) == 1
+
+
+@pytest.mark.parametrize("failed", [",", "\t"])
+def test_a_failed_row_of_pandas_does_not_end_a_run(read, failed):
+    with pytest.warns(RuntimeWarning, match="line 3 has only empty cells"):
+        (run,) = read("mass,volume\n1,9\n,\n2,8\n".replace(",", failed))
+    np.testing.assert_array_equal(run, [[1, 9], [np.nan, np.nan], [2, 8]])
+
+
+def test_a_run_of_empty_cells_still_counts(read):
+    np.testing.assert_array_equal(read("run,mass,volume\n1,,\n2,1,9"), [[[np.nan] * 2], [[1, 9]]])
