@@ -204,7 +204,10 @@ def score(
     ref: Annotated[
         str | None, Option(help="The hypervolume's reference point, such as 4,4.")
     ] = None,
-    front: Annotated[Path | None, Option(help="The true front, for IGD and its like.")] = None,
+    front: Annotated[
+        Path | None,
+        Option(help="The true front, for IGD and its like. Columns are matched by name."),
+    ] = None,
     ideal: Annotated[str | None, Option(help="The ideal point, for R2, such as 0,0.")] = None,
     maximize: Annotated[
         str | None, Option(help="The objectives to maximize, counting from 1, such as 2,3.")

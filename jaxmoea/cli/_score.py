@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxmoea.cli._console import aligned
 from jaxmoea.concrete._volumes import MOST_OBJECTIVES, volume
-from jaxmoea.files._fronts import read_front, read_sets
+from jaxmoea.files._contents import Contents, Request, read_contents
 
 Scores = dict[str, float]
 
 
 class Reading(TypedDict):
-    """The arguments of `read_front` that apply to every file of a command."""
+    """The options for reading that apply to every file of a command."""
 
     decimal: str | None
     header: bool | None
@@ -60,6 +60,14 @@ def _sets_to_score(sets: list[np.ndarray], per_set: bool, path: Path) -> list[np
     elif not per_set and len(sets) > 1:
         _warn(path, f"pooled its {len(sets)} sets of points. To score each, add --per-set.")
     return _finite_rows(sets if per_set else [np.vstack(sets)], path)
+
+
+def _reference_front(path: Path, own: Contents, signs: np.ndarray, reading: Reading) -> np.ndarray:
+    """With its columns in the order of the scored file's, and minimized."""
+    front = read_contents(path, Request(len(signs), like=own.layout, **reading))
+    if front.n_sets > 1:
+        _warn(path, f"pooled its {front.n_sets} sets of points into one.")
+    return _finite_rows([front.points], path)[0] * signs
 
 
 def _warn_if_beyond(sets: list[np.ndarray], reference: np.ndarray, path: Path) -> None:
@@ -128,14 +136,13 @@ def scores_of(
         raise ValueError(f"--ref has {len(reference)} values but --ideal has {len(best)}.")
     chosen = None if columns is None else [name.strip() for name in columns.split(",")]
     n_obj = next((len(point) for point in (reference, best) if point is not None), None)
-    sets = _sets_to_score(read_sets(file, n_obj, columns=chosen, **reading), per_set, file)
+    own = read_contents(file, Request(n_obj, chosen, **reading))
+    sets = _sets_to_score(own.sets, per_set, file)
     signs = _signs(maximize, sets[0].shape[1])
     sets = [F * signs for F in sets]
     reference = None if reference is None else reference * signs
     best = None if best is None else best * signs
-    true_front = None
-    if front is not None:
-        true_front = _finite_rows([read_front(front, len(signs), **reading)], front)[0] * signs
+    true_front = None if front is None else _reference_front(front, own, signs, reading)
     scores = [_scores(F, _Wanted(reference, true_front, best, estimate)) for F in sets]
     if reference is not None:
         _warn_if_beyond(sets, reference, file)

@@ -12,10 +12,11 @@ from jaxmoea.core._legend import Legend
 from jaxmoea.engine._comparison import IMPORT_MARK, Results
 from jaxmoea.execution._answer import Record
 from jaxmoea.execution._cells import Key
-from jaxmoea.files._fronts import read_runs
+from jaxmoea.files._contents import Request, read_contents
 from jaxmoea.files._html import counted
 from jaxmoea.files._lock import sole_writer
 from jaxmoea.files._messages import suggestion
+from jaxmoea.files._pairing import refuse_other_orders
 from jaxmoea.files._run_tables import Titles
 from jaxmoea.files._storage import StoreError, write_arrays
 from jaxmoea.options._checks import true_or_false, whole_number
@@ -139,8 +140,10 @@ def import_runs(
     if isinstance(columns, str):
         raise TypeError(f"columns must be a list, such as {columns.split(',')}.")
     titles = Titles(legend.objective_titles, legend.variable_titles)
-    reading = titles, columns, run_column, decimal, header
-    runs = [(path.name, F * flips) for path in paths for F in read_runs(path, *reading)]
+    request = Request(len(signs), columns, decimal, header, titles=titles, run_column=run_column)
+    read = {path: read_contents(path, request) for path in paths}
+    refuse_other_orders({path: contents.layout.names for path, contents in read.items()})
+    runs = [(path.name, F * flips) for path, contents in read.items() for F in contents.sets]
     block = _block([F for _, F in runs], signs, manifest.data["precision"], budget or 0)
     with sole_writer(manifest.folder):
         manifest = Manifest.read(manifest.folder)

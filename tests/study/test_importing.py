@@ -20,6 +20,12 @@ def folder(tmp_path):
     return tmp_path / "results"
 
 
+@pytest.fixture
+def tank(tmp_path):
+    """A stored folder whose problem minimizes mass and maximizes volume."""
+    return shutil.copytree(Path(__file__).with_name("format-1-imported"), tmp_path / "results")
+
+
 def written(fronts, layout, place):
     table = pd.concat(
         [pd.DataFrame(F, columns=["f1", "f2"]).assign(n=n) for n, F in enumerate(fronts)]
@@ -111,3 +117,12 @@ def test_the_stored_sample_pools_its_imports_with_maximized_objectives(tmp_path)
     scaled = ((F - pooled.min(axis=0)) / np.ptp(pooled, axis=0) for F in fronts)
     wanted = [moocore.hypervolume(F, ref=[1.1, 1.1]) for F in scaled]
     np.testing.assert_allclose(results.to_frame()["hv"], wanted, rtol=1e-4)
+
+
+def test_files_with_their_columns_in_different_orders_need_names(tank, tmp_path):
+    (first := tmp_path / "first.csv").write_text("f1,f2\n1,20\n")
+    (second := tmp_path / "second.csv").write_text("f2,f1\n90,3\n")
+    with pytest.raises(ValueError, match="names to --columns"), pytest.warns(match="took its"):
+        jm.import_runs(tank, [first, second], algorithm="x")
+    runs = jm.import_runs(tank, [first, second], algorithm="x", columns=["f1", "f2"])["tank", "x"]
+    assert runs.F.tolist() == [[[1, 20]], [[3, 90]]]

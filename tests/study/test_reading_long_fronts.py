@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxmoea.files import _fronts
+from jaxmoea.files import _contents
 from jaxmoea.files._abridged import Abridged
 
 F = np.random.default_rng(0).normal(size=(900, 3)) * [1, 1e-7, 1e4]
@@ -53,7 +53,10 @@ UNUSUAL = {
 
 def outcome(path, **options):
     try:
-        return [points.tolist() for points in _fronts.read_sets(path, **options)]
+        return [
+            points.tolist()
+            for points in _contents.read_contents(path, _contents.Request(**options)).sets
+        ]
     except ValueError as error:
         return str(error)
 
@@ -61,14 +64,14 @@ def outcome(path, **options):
 @pytest.mark.parametrize("name", [*QUICK, *UNUSUAL])
 def test_the_same_as_line_by_line(name, tmp_path, monkeypatch):
     (path := tmp_path / "front").write_bytes((QUICK | UNUSUAL)[name].encode())
-    asked, lengths, find = [{}, {"n_obj": 3}, {"columns": [3, 2]}], [], _fronts.find_table
+    asked, lengths, find = [{}, {"n_obj": 3}, {"columns": [3, 2]}], [], _contents.find_table
     noting = lambda text, header: (lengths.append(text.count("\n")), find(text, header))[1]
-    monkeypatch.setattr(_fronts, "find_table", noting)
+    monkeypatch.setattr(_contents, "find_table", noting)
     found = outcome(path, n_obj=3)
     if name in QUICK:
         points = np.vstack(found)
         np.testing.assert_array_equal(points[~np.isnan(points[:, 0])], F)
         assert max(lengths) < 450 and len(found) == 1 + ("sets" in name)
     quickly = [repr(outcome(path, **options)) for options in asked]
-    monkeypatch.setattr(_fronts, "abridged", lambda text: Abridged(text, {}))
+    monkeypatch.setattr(_contents, "abridged", lambda text: Abridged(text, {}))
     assert quickly == [repr(outcome(path, **options)) for options in asked]

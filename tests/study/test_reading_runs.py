@@ -3,18 +3,16 @@
 import numpy as np
 import pytest
 
-from jaxmoea.files._fronts import read_runs
+from jaxmoea.files._contents import Request, read_contents
 from jaxmoea.files._run_tables import Titles
 
 
 @pytest.fixture
 def read(tmp_path):
-    def runs(text, objectives=("mass", "volume"), variables=(), run_column=None):
+    def runs(text, objectives=("mass", "volume"), variables=(), **options):
         (tmp_path / "runs").write_text(text, encoding="utf-8")
-        titles = Titles(objectives, variables)
-        return [
-            F.tolist() for F in read_runs(tmp_path / "runs", titles, None, run_column, None, None)
-        ]
+        request = Request(len(objectives), titles=Titles(objectives, variables), **options)
+        return [F.tolist() for F in read_contents(tmp_path / "runs", request).sets]
 
     return runs
 
@@ -26,7 +24,7 @@ def read(tmp_path):
         "volume,mass\nm3,kg\n9.5,1.5\n",
         "Volume,Mass,note\n9.5,1.5,\n",
         "# a front of mass and volume\n1.5 9.5\n",
-        "a,b\n1.5,9.5\n",
+        "f1,f2\n1.5,9.5\n",
     ],
 )
 def test_the_objectives_are_found_under_any_header(read, text):
@@ -82,3 +80,9 @@ def test_a_failed_row_of_pandas_does_not_end_a_run(read, failed):
 
 def test_a_run_of_empty_cells_still_counts(read):
     np.testing.assert_array_equal(read("run,mass,volume\n1,,\n2,1,9"), [[[np.nan] * 2], [[1, 9]]])
+
+
+@pytest.mark.parametrize(("header", "columns"), [("a,b", None), ("volume,mass", [1, 2])])
+def test_columns_that_are_taken_against_their_names_are_warned_of(read, header, columns):
+    with pytest.warns(RuntimeWarning, match=r"for the objectives \['mass', 'volume'\]"):
+        assert read(f"{header}\n1.5,9.5\n", columns=columns) == [[[1.5, 9.5]]]

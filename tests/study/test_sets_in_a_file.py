@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.files._fronts import read_sets
+from jaxmoea.files._contents import Request, read_contents
 
 A, B = [[1, 3], [3, 1]], [[2, 2], [0.5, 3.5]]
 TWO_SETS = {
@@ -27,11 +27,16 @@ ONE_SET = {
 }
 
 
+def read_sets(path, **options):
+    return read_contents(path, Request(**options)).sets
+
+
 def written(tmp_path, text):
     (tmp_path / "runs").write_bytes(text.encode())
     return tmp_path / "runs"
 
 
+@pytest.mark.filterwarnings("ignore:.*only empty cells")
 @pytest.mark.parametrize("form", TWO_SETS)
 def test_sets_are_told_apart_and_pooled_aloud(tmp_path, form):
     path = written(tmp_path, TWO_SETS[form])

@@ -1,0 +1,71 @@
+"""Which of a table's columns hold the objectives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmoea.files._messages import suggestion
+from jaxmoea.files._table import Pattern, Table
+
+_INDEX_NAMES = {
+    "",
+    "#",
+    "index",
+    "idx",
+    "id",
+    "no",
+    "no.",
+    "nr",
+    "row",
+    "point",
+    "solution",
+    "unnamed: 0",
+}
+
+
+def chosen_columns(
+    columns: Sequence[str | int], header: list[str] | None, numeric: Pattern
+) -> list[int]:
+    """The places of columns given by name or counting from 1."""
+    known = {str(place + 1): place for place in range(len(numeric))}
+    known |= {name: place for place, name in enumerate(header or []) if name}
+    known = {name: place for name, place in known.items() if numeric[place] is not False}
+    for name in map(str, columns):
+        if name not in known:
+            raise ValueError(f"it has no column of numbers {name!r}. {suggestion(name, known)}")
+        if header and (count := header.count(name)) > 1:
+            raise ValueError(f"it has {count} columns called {name!r}. Give their positions.")
+    return [known[str(name)] for name in columns]
+
+
+def default_columns(
+    table: Table, n_obj: int | None, besides: list[int], whole_table: np.ndarray | None = None
+) -> list[int]:
+    """All the columns of numbers but an index."""
+    numeric = [(place, kind) for place, kind in enumerate(table.numeric) if place not in besides]
+    places = [place for place, kind in numeric if kind]
+    # Where every row failed, only the header shows the objectives.
+    empty = [
+        place for place, kind in numeric if kind is None and table.header and table.header[place]
+    ]
+    if len(places) < (n_obj or 2):
+        places = sorted(places + empty)
+    if not places:
+        raise ValueError("it has no column of numbers but the one for the runs.")
+    leading = [row.fields[places[0]] for row in table.rows if any(row.fields)]
+    if len(places) < 2 or not leading or not all(field.isdecimal() for field in leading):
+        return places
+    numbers = np.array(leading, float) if whole_table is None else whole_table[:, places[0]]
+    if (numbers != np.floor(np.abs(numbers))).any():
+        return places
+    if table.header and table.header[places[0]].lower() in _INDEX_NAMES:
+        return places[1:]
+    counts_rows = numbers[0] <= 1 and (np.diff(numbers) == 1).all()
+    if not counts_rows or len(places) == n_obj:
+        return places
+    if n_obj is None and len(places) > 2:
+        raise ValueError(
+            f"line {table.rows[0].line}: the first column may be an index or an objective. "
+            "Choose the objectives with --columns."
+        )
+    return places if n_obj is None else places[1:]
