@@ -34,13 +34,24 @@ def _numbers(flag: str, text: str) -> list[float]:
         ) from None
 
 
-def _signs(maximize: str | None, n_obj: int) -> np.ndarray:
-    chosen = _numbers("--maximize", maximize) if maximize else []
+def _signs(maximize: str | None, own: Contents) -> np.ndarray:
+    n_obj, declared = own.points.shape[1], [j + 1.0 for j, flag in own.maximize.items() if flag]
+    chosen = _numbers("--maximize", maximize) if maximize else declared
     if not set(chosen) <= set(range(1, n_obj + 1)):
         raise ValueError(
             f"--maximize must list objectives between 1 and {n_obj}, not {maximize!r}."
         )
     return np.where(np.isin(np.arange(1, n_obj + 1), chosen), -1.0, 1.0)
+
+
+def _check_directions(path: Path, contents: Contents, signs: np.ndarray) -> None:
+    for j, is_maximized in contents.maximize.items():
+        if is_maximized != (signs[j] < 0):
+            declared, used = ("max", "min") if is_maximized else ("min", "max")
+            raise ValueError(
+                f"{path} declares that objective {j + 1} is {declared}imized, but it would be "
+                f"scored as {used}imized. The files and --maximize must agree."
+            )
 
 
 def _warn(path: Path, message: str) -> None:
@@ -65,6 +76,7 @@ def _sets_to_score(sets: list[np.ndarray], per_set: bool, path: Path) -> list[np
 def _reference_front(path: Path, own: Contents, signs: np.ndarray, reading: Reading) -> np.ndarray:
     """With its columns in the order of the scored file's, and minimized."""
     front = read_contents(path, Request(len(signs), like=own.layout, **reading))
+    _check_directions(path, front, signs)
     if front.n_sets > 1:
         _warn(path, f"pooled its {front.n_sets} sets of points into one.")
     return _finite_rows([front.points], path)[0] * signs
@@ -136,9 +148,10 @@ def scores_of(
         raise ValueError(f"--ref has {len(reference)} values but --ideal has {len(best)}.")
     chosen = None if columns is None else [name.strip() for name in columns.split(",")]
     n_obj = next((len(point) for point in (reference, best) if point is not None), None)
-    own = read_contents(file, Request(n_obj, chosen, **reading))
+    own = read_contents(file, Request(n_obj, chosen, every_snapshot=per_set, **reading))
     sets = _sets_to_score(own.sets, per_set, file)
-    signs = _signs(maximize, sets[0].shape[1])
+    signs = _signs(maximize, own)
+    _check_directions(file, own, signs)
     sets = [F * signs for F in sets]
     reference = None if reference is None else reference * signs
     best = None if best is None else best * signs

@@ -28,7 +28,10 @@ def chosen_columns(
 ) -> list[int]:
     """The places of columns given by name or counting from 1."""
     known = {str(place + 1): place for place in range(len(numeric))}
-    known |= {name: place for place, name in enumerate(header or []) if name}
+    named = [(name, place) for place, name in enumerate(header or []) if name]
+    # An Optuna metric may go by its own name.
+    known |= {name.removeprefix("values_"): p for name, p in named if not name[7:].isdecimal()}
+    known |= dict(named)
     known = {name: place for name, place in known.items() if numeric[place] is not False}
     for name in map(str, columns):
         if name not in known:

@@ -7,23 +7,23 @@ import itertools
 import os
 import tokenize
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmoea.files import _pairing
+from jaxmoea.files import _coco, _moea_framework, _optuna, _pairing
 from jaxmoea.files._abridged import Abridged, abridged, restored
 from jaxmoea.files._binary import BinaryFileError
 from jaxmoea.files._columns import chosen_columns, default_columns
 from jaxmoea.files._compression import decompressed
-from jaxmoea.files._numbers import decimal_mark, to_float
 from jaxmoea.files._pairing import Layout
 from jaxmoea.files._run_tables import Titles, label_columns, run_numbers
 from jaxmoea.files._sets import block_numbers, run_columns, set_numbers
-from jaxmoea.files._table import Table, find_table
+from jaxmoea.files._table import Table, find_table, numbers_in
 from jaxmoea.files._text import decode
 
 
@@ -39,6 +39,8 @@ class Request(NamedTuple):
     # For one algorithm's runs on a known problem.
     titles: Titles | None = None
     run_column: str | int | None = None
+    # Whether to keep the earlier snapshots of a run, each as a set.
+    every_snapshot: bool = False
 
 
 class Contents(NamedTuple):
@@ -48,6 +50,8 @@ class Contents(NamedTuple):
     n_sets: int
     layout: Layout
     notes: Sequence[str] = ()
+    # For the objectives whose direction the file declares, whether they are maximized.
+    maximize: Mapping[int, bool] = MappingProxyType({})
 
     @property
     def sets(self) -> list[Float[np.ndarray, "_points n_obj"]]:
@@ -75,9 +79,13 @@ def read_contents(path: str | os.PathLike[str], request: Request) -> Contents:
     return contents._replace(layout=contents.layout._replace(is_chosen=bool(request.columns)))
 
 
-def _counted(places: list[int], request: Request) -> list[int]:
+def _counted(places: list[int], request: Request, declared: Sequence[int] = ()) -> list[int]:
     if request.n_obj in (None, len(places)):
         return places
+    if places == declared:
+        raise ValueError(
+            f"it declares {len(places)} objective(s), but {request.n_obj} are expected."
+        )
     remedy = "Choose the objectives with --columns"
     if request.like:
         remedy = "Give its objectives the names that they have in the scored file"
@@ -114,20 +122,16 @@ def _from_array(data: bytes, request: Request) -> Contents:
     return Contents(points, sets, sets.max(initial=0) + 1, layout._replace(places=places), notes)
 
 
-def _numbers(table: Table, places: Sequence[int], decimal: str | None) -> tuple[np.ndarray, str]:
-    """Those in some columns, and their decimal mark."""
-    fields = [(row.line, row.fields[place]) for row in table.rows for place in places]
-    mark = decimal_mark(fields, table.delimiter, decimal)
-    return np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places)), mark
-
-
 def _objectives(
     table: Table, text: str, request: Request, whole_table: np.ndarray | None = None
 ) -> tuple[Table, list[int], list[int]]:
     """The table under its true header, its objectives' columns, and those that label its runs."""
     like, labels, notes = request.like, list[int](), list[str]()
     titles = request.titles.objectives if request.titles else like.names if like else []
-    above = list(map(str.strip, itertools.islice(io.StringIO(text), table.rows[0].line - 1)))
+    declared = table.declared.objectives
+    # What a known format has above its rows is no header.
+    count = 0 if declared else table.rows[0].line - 1
+    above = list(map(str.strip, itertools.islice(io.StringIO(text), count)))
     if titles:
         table = _pairing.with_named_header(table, above, titles)
     if request.titles:
@@ -140,23 +144,24 @@ def _objectives(
     elif titles and (titled := _pairing.titled_columns(table, above, titles)):
         places = titled
     else:
-        if request.titles:
-            _pairing.refuse_some_titles(table.header or [], titles)
-        places = default_columns(table, request.n_obj, labels, whole_table)
+        if request.titles and table.header:
+            names = [table.header[place] for place in declared] or table.header
+            _pairing.refuse_some_titles(names, titles)
+        places = declared or default_columns(table, request.n_obj, labels, whole_table)
         if like:
             if table.header and not like.is_tentative and len(places) != len(like.places):
                 _pairing.refuse_some_titles(table.header, titles)
             places, notes = _pairing.by_position(_pairing.layout_of(table, places), like)
     if request.titles and table.header:
-        notes = _pairing.doubts([table.header[place] for place in places], titles)
-    return table._replace(notes=(*table.notes, *notes)), _counted(places, request), labels
+        notes = _pairing.doubts(_pairing.layout_of(table, places).names, titles)
+    return table._replace(notes=(*table.notes, *notes)), _counted(places, request, declared), labels
 
 
 def _from_abridged(short: Abridged, request: Request) -> Contents:
     table = find_table(short.text, request.header)
     if table.notes or not all(table.numeric):
         raise ValueError("it holds more than numbers.")
-    kept, mark = _numbers(table, range(len(table.numeric)), request.decimal)
+    kept, mark = numbers_in(table, range(len(table.numeric)), request.decimal)
     values, repeats = restored(table, kept, short.omitted, mark)
     table, places, _ = _objectives(table, short.text, request, values)
     if run_columns(table, places):
@@ -165,15 +170,31 @@ def _from_abridged(short: Abridged, request: Request) -> Contents:
     return Contents(values[:, places], sets, sets[-1] + 1, layout, table.notes)
 
 
+def _table_of_a_tool(text: str, request: Request) -> Table | None:
+    """If the text is in a format that declares what its columns are."""
+    if _coco.is_coco_log(text):
+        return _coco.archive_table(text)
+    if header := _optuna.find_header(text):
+        return _optuna.trials_table(text, *header, request.decimal)
+    if _moea_framework.is_result_file(text):
+        is_told = bool(request.columns or request.n_obj)
+        return _moea_framework.result_table(text, request.decimal, request.every_snapshot, is_told)
+    return None
+
+
 def _from_text(text: str, request: Request) -> Contents:
-    if request.titles is None and (short := abridged(text)).omitted:
+    table = _table_of_a_tool(text, request)
+    if not (table or request.titles) and (short := abridged(text)).omitted:
         # With anything unusual, every line is read, and an error then names the right one.
         with contextlib.suppress(ValueError, csv.Error):
             return _from_abridged(short, request)
-    table, places, labels = _objectives(find_table(text, request.header), text, request)
-    points, _ = _numbers(table, places, request.decimal)
+    table, places, labels = _objectives(table or find_table(text, request.header), text, request)
+    points, _ = numbers_in(table, places, request.decimal)
     if request.titles:
         sets = np.array(run_numbers(table, request.titles, labels, places))
     else:
         sets = np.array(set_numbers(table, places))
-    return Contents(points, sets, sets.max() + 1, _pairing.layout_of(table, places), table.notes)
+    declared, layout = table.declared, _pairing.layout_of(table, places)
+    kept = np.array([row.line not in declared.left_out for row in table.rows])
+    maximize = {j: declared.maximize[p] for j, p in enumerate(places) if p in declared.maximize}
+    return Contents(points[kept], sets[kept], sets.max() + 1, layout, table.notes, maximize)

@@ -31,7 +31,7 @@ def read_front(
         decimal: "." or ",".
         header: Whether a first row that holds only numbers is a header.
     """
-    contents = read_contents(path, Request(n_obj, columns, decimal, header))
+    contents = read_contents(path, Request(n_obj, columns, decimal, header, every_snapshot=True))
     if contents.n_sets > 1:
         warnings.warn(
             f"{path}: pooled its {contents.n_sets} sets of points into one.",

@@ -85,7 +85,9 @@ def _refuse_another_order(above: list[str], titles: Sequence[str]) -> None:
 
 def titled_columns(table: Table, above: list[str], titles: Sequence[str]) -> list[int] | None:
     """The columns that bear all these titles, in any case and order; None if some are missing."""
-    found = [_places(table.header or [], title) for title in titles]
+    declared = table.declared.objectives
+    header = [name * (p in declared or not declared) for p, name in enumerate(table.header or [])]
+    found = [_places(header, title) for title in titles]
     if not all(found):
         _refuse_another_order(above, titles)
         return None

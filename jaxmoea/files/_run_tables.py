@@ -46,7 +46,7 @@ def run_numbers(table: Table, titles: Titles, labels: list[int], used: list[int]
         numbers: dict[tuple[str, ...], int] = {}
         rows = zip(*(labels_in(table, place) for place in labels), strict=True)
         return [numbers.setdefault(row, len(numbers)) for row in rows]
-    if not any(blocks := block_numbers(table)):
+    if not any(blocks := block_numbers(table)) and not table.declared.objectives:
         spare = _spare_columns(table, titles)
         _warn_of_unused_labels(table, {p: name for p, name in spare.items() if p not in used})
     return blocks

@@ -9,6 +9,8 @@ _RUN_COLUMNS = {"set", "run", "seed", "algorithm", "problem"}
 
 def block_numbers(table: Table) -> list[int]:
     """For each row, how many separators lie between it and the first row."""
+    if table.declared.sets is not None:
+        return table.declared.sets
     blanks, marked = [], []
     for above, below in itertools.pairwise(table.rows):
         between = range(above.line + 1, below.line)

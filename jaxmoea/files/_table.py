@@ -1,13 +1,17 @@
 """Finding the table of numbers in a text file."""
 
+import contextlib
 import csv
 import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
-from jaxmoea.files._numbers import marks_that_fit
+import numpy as np
+
+from jaxmoea.files._numbers import decimal_mark, marks_that_fit, to_float
 
 # A spreadsheet's error, such as #DIV/0!, begins a broken row and not a comment.
 _COMMENT = re.compile(r"^\s*(#(?!N/A|[A-ZÄ/0]+[!?])|%|//|sep=.\s*$).*|\s+#\s.*")
@@ -27,6 +31,18 @@ class Row(NamedTuple):
         return tuple(bool(marks_that_fit(field)) if field else None for field in self.fields)
 
 
+class Declared(NamedTuple):
+    """What another tool's format says about its table."""
+
+    objectives: list[int]
+    # For the columns whose direction it gives, whether they are maximized.
+    maximize: dict[int, bool]
+    # Each row's set, counting from 0.
+    sets: list[int] | None = None
+    # The lines of rows that are no solutions. Their sets still count.
+    left_out: Set[int] = frozenset()
+
+
 class Table(NamedTuple):
     header: list[str] | None
     # All of one length.
@@ -37,6 +53,20 @@ class Table(NamedTuple):
     comments: dict[int, str]
     # What the user should be told about how the file was read.
     notes: tuple[str, ...] = ()
+    declared: Declared = Declared([], {})
+
+
+def numbers_in(table: Table, places: Sequence[int], decimal: str | None) -> tuple[np.ndarray, str]:
+    """The numbers in some columns, and their decimal mark."""
+    fields = [(row.line, row.fields[place]) for row in table.rows for place in places]
+    text = "".join(field for _, field in fields)
+    if decimal != "," and table.delimiter != ";" and text.isascii() and "_" not in text:
+        # Most numbers are written as Python reads them, which is many times quicker.
+        with contextlib.suppress(ValueError):
+            values = [float(field or "nan") for _, field in fields]
+            return np.reshape(values, (-1, len(places))), "."
+    mark = decimal_mark(fields, table.delimiter, decimal)
+    return np.array([to_float(field, mark) for _, field in fields]).reshape(-1, len(places)), mark
 
 
 def _cells(text: str, delimiter: str | None) -> list[str]:

@@ -12,7 +12,7 @@ from jaxmoea.core._legend import Legend
 from jaxmoea.engine._comparison import IMPORT_MARK, Results
 from jaxmoea.execution._answer import Record
 from jaxmoea.execution._cells import Key
-from jaxmoea.files._contents import Request, read_contents
+from jaxmoea.files._contents import Contents, Request, read_contents
 from jaxmoea.files._html import counted
 from jaxmoea.files._lock import sole_writer
 from jaxmoea.files._messages import suggestion
@@ -57,13 +57,24 @@ def _paths(files: File | Sequence[File]) -> list[Path]:
     return paths
 
 
+def _check_directions(path: Path, contents: Contents, signs: np.ndarray) -> None:
+    """`signs` is negative for the objectives that should be maximized as the file has them."""
+    for j, is_maximized in contents.maximize.items():
+        if is_maximized != (signs[j] < 0):
+            raise ValueError(
+                f"{path} declares that objective {j + 1} is {'max' if is_maximized else 'min'}"
+                "imized, which does not fit the problem. Give --negated if, and only if, the file "
+                "minimizes the negatives of the objectives that the problem maximizes."
+            )
+
+
 def _block(sets: list[np.ndarray], signs: np.ndarray, dtype: str, evaluations: int) -> Record:
     """Each set's front in the folder's precision, filled out as our own answers are."""
     with np.errstate(over="ignore"):
         sets = [F.astype(dtype) for F in sets]
     if ignored := sum(int((~np.isfinite(F).all(axis=1)).sum()) for F in sets):
         _warn(f"Ignored {counted(ignored, 'row')} with NaN or infinity.")
-    fronts = [F[np.asarray(non_dominated(F * signs))] for F in sets]
+    fronts = [F[np.asarray(non_dominated(F * signs))] if len(F) else F for F in sets]
     count, size = len(fronts), max(1, *map(len, fronts))
     mask = np.arange(size) < np.array([len(F) for F in fronts])[:, None]
     filled = [F if len(F) else np.full((1, len(signs)), np.nan, dtype) for F in fronts]
@@ -143,6 +154,8 @@ def import_runs(
     request = Request(len(signs), columns, decimal, header, titles=titles, run_column=run_column)
     read = {path: read_contents(path, request) for path in paths}
     refuse_other_orders({path: contents.layout.names for path, contents in read.items()})
+    for path, contents in read.items():
+        _check_directions(path, contents, signs * flips)
     runs = [(path.name, F * flips) for path, contents in read.items() for F in contents.sets]
     block = _block([F for _, F in runs], signs, manifest.data["precision"], budget or 0)
     with sole_writer(manifest.folder):

@@ -126,3 +126,17 @@ def test_files_with_their_columns_in_different_orders_need_names(tank, tmp_path)
         jm.import_runs(tank, [first, second], algorithm="x")
     runs = jm.import_runs(tank, [first, second], algorithm="x", columns=["f1", "f2"])["tank", "x"]
     assert runs.F.tolist() == [[[1, 20]], [[3, 90]]]
+
+
+def test_a_result_file_gives_a_run_for_its_snapshots_and_must_fit_the_problem(tank, tmp_path):
+    head = "# Version=5\n# NumberOfVariables=1\n# NumberOfObjectives=2\n# Objective.2.Definition="
+    entries = "//NFE=10\n0.5 9 10\n#\n//NFE=20\n0.5 2 50\n#\n//NFE=10\n#\n//NFE=20\n#\n"
+    (path := tmp_path / "runs.set").write_text(f"{head}Maximize\n{entries}")
+    with pytest.warns(RuntimeWarning, match="snapshots of 2 runs"):
+        runs = jm.import_runs(tank, path, algorithm="x")["tank", "x"]
+    assert runs.mask.tolist() == [[True], [False]] and runs.F[0].tolist() == [[2, 50]]
+    path.write_text(f"{head}Minimize\n0.5 2 -50\n#\n")
+    with pytest.raises(ValueError, match="--negated"):
+        jm.import_runs(tank, path, algorithm="y")
+    runs = jm.import_runs(tank, path, algorithm="y", negated=True)["tank", "y"]
+    assert runs.F.tolist() == [[[2, 50]]]

@@ -28,7 +28,7 @@ ONE_SET = {
 
 
 def read_sets(path, **options):
-    return read_contents(path, Request(**options)).sets
+    return read_contents(path, Request(every_snapshot=True, **options)).sets
 
 
 def written(tmp_path, text):
@@ -36,7 +36,7 @@ def written(tmp_path, text):
     return tmp_path / "runs"
 
 
-@pytest.mark.filterwarnings("ignore:.*only empty cells")
+@pytest.mark.filterwarnings("ignore:.*(only empty cells|snapshots)")
 @pytest.mark.parametrize("form", TWO_SETS)
 def test_sets_are_told_apart_and_pooled_aloud(tmp_path, form):
     path = written(tmp_path, TWO_SETS[form])
