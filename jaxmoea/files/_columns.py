@@ -1,5 +1,6 @@
 """Which of a table's columns hold the objectives."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ _INDEX_NAMES = {
     "solution",
     "unnamed: 0",
 }
+_WITH_UNIT = re.compile(r"[$€£]\s*[-+]?[\d.,]+|[-+]?[\d.,]+(\s+[^\d\s]+\d?|[%$€£])")
 
 
 def chosen_columns(
@@ -41,12 +43,25 @@ def chosen_columns(
     return [known[str(name)] for name in columns]
 
 
+def _refuse_units(table: Table, place: int) -> None:
+    """Such a column would be passed over as one of names, and an objective lost."""
+    rows = [row for row in table.rows if row.fields[place]]
+    if rows and all(_WITH_UNIT.fullmatch(row.fields[place]) for row in rows):
+        raise ValueError(
+            f"line {rows[0].line}: {rows[0].fields[place]!r} is a number with a unit. Remove the "
+            "units from its column, or choose the objectives with --columns."
+        )
+
+
 def default_columns(
     table: Table, n_obj: int | None, besides: list[int], whole_table: np.ndarray | None = None
 ) -> list[int]:
     """All the columns of numbers but an index."""
     numeric = [(place, kind) for place, kind in enumerate(table.numeric) if place not in besides]
     places = [place for place, kind in numeric if kind]
+    for place, kind in numeric:
+        if kind is False and len(places) != n_obj:
+            _refuse_units(table, place)
     # Where every row failed, only the header shows the objectives.
     empty = [
         place for place, kind in numeric if kind is None and table.header and table.header[place]

@@ -93,6 +93,13 @@ def test_counting_objectives_are_not_taken_for_an_index_or_a_header(tmp_path):
             {"columns": ["2", "3"]},
             [[5, 6], [7, 8]],
         ),
+        (
+            "1.5 kg,5,6",
+            None,
+            "line 1: '1.5 kg' is a number with a unit",
+            {"columns": [2, 3]},
+            [[5, 6]],
+        ),
         ("x,f1,f2\n0.1,5,6", 2, "3 columns of numbers, but 2", {"columns": ["f1", "f2"]}, [[5, 6]]),
     ],
 )
