@@ -211,8 +211,9 @@ def _body(rows: list[Row], widths: dict[int, int]) -> tuple[int, Pattern]:
         shape = merged
     while first and not _numbers_its_columns(rows[first - 1]):
         merged = with_row(first - 1)
-        # Text above cells that are empty in all the rows is a header.
-        if merged is None or (merged != shape and not any(patterns[first - 1])):
+        # Where only an index is filled in, the header has no text above a number either.
+        is_header = shape.count(True) == 1 and merged != shape and not any(patterns[first - 1])
+        if merged is None or is_header:
             break
         first, shape = first - 1, merged
     _check_preamble(rows[:first], len(shape))

@@ -155,6 +155,7 @@ def test_the_empty_cells_of_pandas_are_nan(tmp_path, rng, index, form, share):
         (",0,1\n0,,\n1,2.5,3.5", [[np.nan, np.nan], [2.5, 3.5]]),
         ("name,a,b\nA,,\nB,1,2", [[np.nan, np.nan], [1, 2]]),
         ("a,b,note\n1,2,\n3,4,best\n5,6,", [[1, 2], [3, 4], [5, 6]]),
+        ("a,b,note\n,,crash\n1,2,\n3,4,", [[np.nan, np.nan], [1, 2], [3, 4]]),
         ("a,b\n,\n", [[np.nan, np.nan]]),
         (",a,b\n0,,\n", [[np.nan, np.nan]]),
     ],
