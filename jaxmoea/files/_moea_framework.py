@@ -112,20 +112,15 @@ def _infeasible(
     return set(lines[~feasible].tolist())
 
 
-def _declared_table(text: str, declared: dict[str, str]) -> tuple[Table, int]:
+def _declared_table(text: str, table: Table, declared: dict[str, str]) -> tuple[Table, int]:
     """The rows, which must be as the header says, and how many variables they begin with."""
     n_var, n_obj, n_con = (_count(declared, k) for k in ("Variables", "Objectives", "Constraints"))
-    if not n_obj:
-        raise ValueError("its header declares no objectives.")
     # For each possible length of a row, its variables. Where two agree, the later one holds.
     starts = {n_obj: 0, n_obj + n_con: 0, n_var + n_obj + n_con: n_var}
     if not re.match(r"[5-9]|\d\d", declared.get("Version", "")):
         starts[n_var + n_obj] = n_var
-    lines, comments = lines_and_comments(text)
-    rows = [Row(n, line.split()) for n, line in lines if not line.isspace()]
-    table = Table(None, rows, (True,) * n_obj, None, comments)
-    if not rows:
-        return table, 0
+    if not (rows := table.rows):
+        return table._replace(numeric=(True,) * n_obj), 0
     width = len(rows[0].fields)
     # Encoded variables may hold commas, so other delimiters and a header are only a last resort.
     if width in starts and all(rows[0].numeric[starts[width] :]):
@@ -208,16 +203,18 @@ def _with_objectives(table: Table, declared: dict[str, str], places: list[int]) 
 
 def result_table(text: str, decimal: str | None, every_snapshot: bool, is_told: bool) -> Table:
     """`is_told` says that the user gave the objectives' columns or their number."""
-    comments = lines_and_comments(text)[1]
+    lines, comments = lines_and_comments(text)
+    rows = [Row(n, line.split()) for n, line in lines if not line.isspace()]
     declared, infeasible, notes = _declarations(comments), set[int](), []
-    if {"Objectives", "Variables"} <= set(declared):
-        table, start = _declared_table(text, declared)
-        end = start + _count(declared, "Objectives")
+    n_obj = _count(declared, "Objectives")
+    if n_obj and ("Variables" in declared or all(len(row.fields) == n_obj for row in rows)):
+        table, start = _declared_table(text, Table(None, rows, (), None, comments), declared)
+        end = start + n_obj
         table = _with_objectives(table, declared, list(range(start, end)))
         infeasible = _infeasible(table, declared, end, decimal)
     else:
         table = find_table(text, False)
-        n_obj, width = _count(declared, "Objectives"), table.numeric.count(True)
+        width = table.numeric.count(True)
         if n_obj == len(table.numeric):
             table = _with_objectives(table, declared, list(range(n_obj)))
         elif n_obj and not is_told:
