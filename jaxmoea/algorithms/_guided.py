@@ -32,16 +32,23 @@ class Guided(Algorithm[Memory]):
         """The vectors to use when `weights` is None."""
         return even_weights(n_obj, self.pop_size)
 
-    def first_weights(self, n_obj: int) -> Float[Array, "pop_size n_obj"]:
+    def first_weights(self, n_obj: int) -> Float[Array, "vectors n_obj"]:
         """The vectors to begin with: the user's, or the default ones."""
         given = self.default_weights(n_obj) if self.weights is None else self.weights
         # Without the barrier, XLA would sort a large constant, slowly, while it compiles.
         return lax.optimization_barrier(jnp.asarray(given, float))
 
+    @property
+    def _weight_counts(self) -> range:
+        return range(self.pop_size, self.pop_size + 1)
+
     def check_problem(self, problem: Problem) -> None:
         super().check_problem(problem)
         wanted = (self.pop_size, problem.n_obj)
-        if self.weights is not None and self.weights.shape != wanted:
+        if self.weights is None:
+            return
+        *batch, count, n_obj = self.weights.shape
+        if batch or count not in self._weight_counts or n_obj != problem.n_obj:
             raise ValueError(
                 f"weights has shape {self.weights.shape}, but (pop_size, n_obj) is {wanted}: "
                 "set pop_size to the number of weight vectors."

@@ -17,7 +17,6 @@ from jaxmoea.kernels import (
     indices,
     invert,
     least_over,
-    nonzero,
     order,
     random,
     take,
@@ -40,14 +39,18 @@ class Hyperplane(NamedTuple):
 
 
 def normalized(
-    pool: Population, front: Bool[Array, " rows"], known: Hyperplane
+    pool: Population, front: Bool[Array, " rows"], known: Hyperplane, units: Array | float = 1.0
 ) -> tuple[Float[Array, "rows n_obj"], Hyperplane]:
-    """Objectives from the ideal point, divided by the extreme points' intercepts."""
+    """Objectives from the ideal point, divided by the extreme points' intercepts.
+
+    Where the feasible points span nothing yet, objectives are divided by `units`.
+    """
     ideal = jnp.minimum(known.ideal, pool.ideal)
     origin, n_obj = jnp.where(ideal < jnp.inf, ideal, 0)[None], len(ideal)
     candidates = jnp.concatenate([known.extremes, jnp.where(front[:, None], pool.F, jnp.inf)])
     front_reach = extents(pool.F - origin, front)[1]
-    pool_reach = nonzero(extents(pool.F - origin, pool.feasible)[1])
+    pool_reach = extents(pool.F - origin, pool.feasible)[1]
+    pool_reach = jnp.where(pool_reach > 0, pool_reach, units)
     reach = jnp.where(front_reach > 0, front_reach, pool_reach)
     shares = (candidates - origin) / reach[None]
     penalties = jnp.where(jnp.eye(n_obj, dtype=bool), 1, 1e6)
@@ -85,11 +88,19 @@ def niching_turns(
 
 
 class NSGA3(Guided[Survivors[Hyperplane]], Elitist[Hyperplane]):
-    """NSGA-III (Deb and Jain, 2014): survival by front, then by the least crowded reference ray."""
+    """NSGA-III (Deb and Jain, 2014): survival by front, then by the least crowded reference ray.
+
+    There may be fewer `weights` than individuals, as in its paper.
+    """
 
     name = "nsga3"
 
     crossover: Operator = part(SBX(rate=1.0, eta=30.0), Operator)
+
+    @property
+    def _weight_counts(self) -> range:
+        # Its paper rounds the population up from the number of directions.
+        return range(1, self.pop_size + 1)
 
     def first_notes(self, population: Population) -> Hyperplane:
         n_obj = population.F.shape[1]
@@ -99,7 +110,8 @@ class NSGA3(Guided[Survivors[Hyperplane]], Elitist[Hyperplane]):
         self, pool: Population, notes: Hyperplane, context: Context
     ) -> Survivors[Hyperplane]:
         fronts = front_ranks(pool.F, pool.feasible, needed=self.pop_size)
-        scaled, notes = normalized(pool.replace(F=context.capped(pool)), fronts == 0, notes)
+        units = context.fixed_units if context.space.revision > 2 else 1.0
+        scaled, notes = normalized(pool.replace(F=context.capped(pool)), fronts == 0, notes, units)
         rays = unit_rows(self.first_weights(pool.F.shape[1]))
         points = columns(scaled)
         distances, niches = least_over(lambda ray: along_and_across(points, ray)[1], columns(rays))

@@ -20,7 +20,7 @@ from jaxmoea.core._algorithm_checks import (
 )
 from jaxmoea.core._algorithm_code import code_of, latest_code
 from jaxmoea.core._context import Context
-from jaxmoea.core._population import Population, total_violation
+from jaxmoea.core._population import Population
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.core._space import REVISION, Space
@@ -58,12 +58,10 @@ class Algorithm(Options, Generic[Memory]):
     Args:
         pop_size: The population size, and the number of evaluations in a generation.
         normalize: Whether objectives are divided by their ranges before they are compared with
-            each other. "auto" does so only if the initial population shows them to be over 100
-            times apart in size, and never on the classic test problems.
-        revision: 1 repeats runs that were stored without this option. In them, a point with NaN
-            objectives has failed whatever its violation, penalty values count towards scales,
-            integer ranges of over 2**16 values are sampled unevenly, and apaλ, ε-MyDE and MoHAEA
-            follow readings that fit their papers less well.
+            each other, and constraints by their typical violations before they are summed. "auto"
+            does so on every problem but the classic test problems.
+        revision: Whose rules to follow. 1 and 2 repeat the runs of earlier releases, as the
+            manual's page on the stored format describes.
     """
 
     pop_size: int = size(100, low=2)
@@ -124,7 +122,8 @@ class Algorithm(Options, Generic[Memory]):
     ) -> tuple[Memory, Population]:
         """Optional: a faster way to the memory and the children that a generation's steps give.
 
-        It serves where the model is compiled in, and there are several steps to a generation.
+        It serves where the model is compiled in, and there are several steps to a generation,
+        unless the model is noisy or has several constraints to normalize.
         It keeps track of its own children: the contexts' `brood` is not kept up to date for it.
 
         Args:
@@ -270,4 +269,4 @@ _ask = jax.jit(driver.ask)
 def _tell(
     algorithm: Algorithm[Memory], state: FirstAsked | Asked[Memory], F: Array, G: Array
 ) -> State:
-    return driver.tell_values(algorithm, state, F, total_violation(G), jnp.ones(len(F), bool))
+    return driver.tell(algorithm, state, F, G, jnp.ones(len(F), bool))

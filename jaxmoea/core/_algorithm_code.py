@@ -34,7 +34,7 @@ def rehearse(part: Node, space: Space, key: RawKey) -> PyTree:
     """An algorithm's methods, on made-up evaluations. A kind of part may register its own way."""
     algorithm = cast("Algorithm[PyTree]", part)
     fresh = driver.new_state(algorithm, space, key, algorithm.pop_size)
-    assess = functools.partial(made_up, fresh.space)
+    assess = functools.partial(made_up, fresh.space, 0)
     state = driver.step(algorithm, fresh, assess)
     if algorithm.uses_gradients:
         linearize = functools.partial(made_up_with_slopes, fresh.space)

@@ -4,6 +4,7 @@ A *step* is one `propose` and one `select`. A *generation* is `pop_size` evaluat
 or in several.
 """
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -20,8 +21,9 @@ from jaxmoea.core._algorithm_checks import (
     label_of,
     proposal_size,
 )
+from jaxmoea.core._constraint_units import in_own_units, in_users_units
 from jaxmoea.core._context import Context
-from jaxmoea.core._evaluations import admitted
+from jaxmoea.core._evaluations import admitted, made_up
 from jaxmoea.core._population import Population
 from jaxmoea.core._remeasuring import Remeasuring, reserve
 from jaxmoea.core._scale import Scale
@@ -32,14 +34,16 @@ from jaxmoea.kernels._arrays import indices, with_row
 from jaxmoea.kernels._backend import per_backend, select
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.kernels._shapes import AnyArray, Count
+from jaxmoea.kernels._struct import is_ours
+from jaxmoea.tracing._own_code import users_parts
 from jaxmoea.tracing._trace import traced_as
 
 if TYPE_CHECKING:
     from jaxmoea.core._algorithm import Algorithm
 
 # Takes points, flags for those within the budget, and their keys if the model is stochastic.
-# The others come back as empty slots.
-Assess = Callable[[Array, Array, Array | None], Population]
+# Gives the points as they were repaired, their objectives, and their constraint values.
+Assess = Callable[[Array, Array, Array | None], tuple[Array, Array, Array]]
 
 # The independent random streams of one generation. Each has a twin for its steps.
 _PROPOSE, _REPAIR, _SELECT = _STREAMS = range(3)
@@ -104,7 +108,7 @@ def selecting_context(algorithm: "Algorithm[Memory]", state: Started[Memory]) ->
 
 def answer(algorithm: "Algorithm[Memory]", state: Started[Memory]) -> Population:
     with traced_as(state.code):
-        return checked_answer(label_of(algorithm), algorithm.answer(state.memory))
+        return in_users_units(checked_answer(label_of(algorithm), algorithm.answer(state.memory)))
 
 
 @algorithm_settings()
@@ -130,26 +134,35 @@ def ask(
 def tell(
     algorithm: "Algorithm[Memory]",
     state: FirstAsked | Asked[Memory],
-    children: Population,
-    count: Count,
+    F: Float[Array, "points n_obj"],
+    G: Float[Array, "points constraints"],
+    evaluated: Bool[Array, " points"],
 ) -> Started[Memory]:
-    """Take in the asked points, of which `count` were evaluated."""
+    """Take in what the model gave for the asked points. Those not evaluated become empty slots."""
+    children = admitted(state.space, state.points, F, G).keep(evaluated)
+    count = evaluated.sum(dtype=jnp.int32)
     if isinstance(state, FirstAsked):
-        return _counted(_started(algorithm, state, children), children, count)
+        units = jnp.zeros(G.shape[1]) if _learns_units(algorithm, state, children, G) else None
+        return _counted(_started(algorithm, state, children, G, units), children, count)
     if (plan := state.remeasuring) is None:
-        return _searched(algorithm, state, children, count)
+        return _searched(algorithm, state, children, G, count)
     measured = lambda: state.into(Started, remeasuring=plan.after(children, count))
     return lax.cond(
         plan.takes(state.evaluations, len(children)),
         lambda: _counted(measured(), children, count),
-        lambda: _searched(algorithm, state, children, count),
+        lambda: _searched(algorithm, state, children, G, count),
     )
 
 
 def _searched(
-    algorithm: "Algorithm[Memory]", state: Asked[Memory], children: Population, count: Count
+    algorithm: "Algorithm[Memory]",
+    state: Asked[Memory],
+    children: Population,
+    G: Array,
+    count: Count,
 ) -> Started[Memory]:
-    told, brood = state.into(Started), state.brood
+    children, units = in_own_units(children, G, state.constraint_units)
+    told, brood = state.into(Started, constraint_units=units), state.brood
     if brood is None or not _in_steps(algorithm, told):
         told = _rescaled(algorithm, _selected(algorithm, told, children, state.note), children)
         return _counted(told, children, count)
@@ -161,24 +174,49 @@ def _searched(
     return _counted(told.replace(scale=scale), children, count)
 
 
-@algorithm_settings()
-def tell_values(
-    algorithm: "Algorithm[Memory]",
-    state: FirstAsked | Asked[Memory],
-    F: Float[Array, "points n_obj"],
-    violation: Float[Array, " points"],
-    evaluated: Bool[Array, " points"],
-) -> Started[Memory]:
-    """`tell`, given what a model returned outside the program."""
-    children = admitted(state.space, state.points, F, violation).keep(evaluated)
-    return tell(algorithm, state, children, evaluated.sum(dtype=jnp.int32))
+def normalizes_constraints(algorithm: "Algorithm[Memory]", revision: int) -> bool:
+    return revision > 2 and algorithm.normalize is not False
+
+
+def _learns_units(
+    algorithm: "Algorithm[Memory]", state: FirstAsked, population: Population, G: Array
+) -> bool:
+    """Whether the run's constraints get units of their own."""
+    if G.shape[1] < 2 or not normalizes_constraints(algorithm, state.space.revision):
+        return False
+    if all(map(is_ours, users_parts(algorithm))):
+        return True
+
+    # A user's class may build populations from their three arrays, and lose what results report.
+    def rehearsal() -> tuple[Memory, Memory, Population]:
+        first = _started(algorithm, state, population, G, jnp.zeros(G.shape[1]))
+        second = step(algorithm, first, functools.partial(made_up, state.space, 0))
+        return first.memory, second.memory, algorithm.answer(second.memory)
+
+    try:
+        before, after, chosen = map(jax.tree.structure, jax.eval_shape(rehearsal))
+    except Exception:
+        return False
+    return before == after and chosen != jax.tree.structure(population)
 
 
 def _started(
-    algorithm: "Algorithm[Memory]", state: FirstAsked, population: Population
+    algorithm: "Algorithm[Memory]",
+    state: FirstAsked,
+    population: Population,
+    G: Array,
+    units: Array | None,
 ) -> Started[Memory]:
+    population, units = in_own_units(population, G, units)
     scale, size = Scale.of(population, algorithm.normalize, state.space), algorithm.pop_size
-    started = state.into(Started, memory=None, scale=scale, children_per_step=size, brood=None)
+    started = state.into(
+        Started,
+        memory=None,
+        scale=scale,
+        children_per_step=size,
+        brood=None,
+        constraint_units=units,
+    )
     context = _context(algorithm, started, _SELECT)
     with traced_as(state.code):
         memory = algorithm.start(population, context)
@@ -247,9 +285,10 @@ def step(
     algorithm: "Algorithm[Memory]", state: Fresh | Started[Memory], assess: Assess
 ) -> Started[Memory]:
     asked = ask(algorithm, state)
-    X, count = asked.points, allowance_of(asked, len(asked.points))
-    children = assess(X, indices(len(X)) < count, evaluation_keys(asked, len(X)))
-    return tell(algorithm, asked, children, count)
+    size = len(asked.points)
+    active = indices(size) < allowance_of(asked, size)
+    X, F, G = assess(asked.points, active, evaluation_keys(asked, size))
+    return tell(algorithm, asked.replace(points=X), F, G, active)
 
 
 def has_shortcut(algorithm: "Algorithm[Memory]") -> bool:
@@ -269,7 +308,11 @@ def _by_shortcut(
     algorithm: "Algorithm[Memory]", state: Started[Memory], assess: Assess
 ) -> Started[Memory]:
     allowance = allowance_of(state, algorithm.pop_size)
-    evaluate = lambda X, turn: assess(X, _within(allowance, turn, len(X)), None)
+
+    def evaluate(X: Array, turn: Array) -> Population:
+        active = _within(allowance, turn, len(X))
+        return admitted(state.space, *assess(X, active, None)).keep(active)
+
     contexts = (_context(algorithm, state, stream) for stream in (_PROPOSE, _SELECT))
     with traced_as(state.code):
         memory, children = algorithm.whole_generation(state.memory, evaluate, *contexts)
@@ -295,7 +338,8 @@ def generation(
 
     if not _in_steps(algorithm, state):
         return in_a_loop(state)
-    if has_shortcut(algorithm) and not state.space.stochastic:
+    # Only steps can give a constraint its unit, or a noisy model its keys.
+    if has_shortcut(algorithm) and state.constraint_units is None and not state.space.stochastic:
         return _by_shortcut(algorithm, state, assess)
     remaining = algorithm.pop_size - state.evaluations % algorithm.pop_size
     end = state.evaluations + jnp.minimum(allowance_of(state, algorithm.pop_size), remaining)

@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from jaxmoea.core._population import UNMEASURED, Population
+from jaxmoea.core._population import UNMEASURED, Population, total_violation
 from jaxmoea.core._slopes import Pullback, Slopes
 from jaxmoea.core._space import Space
 
@@ -19,9 +19,10 @@ def admitted(
     space: Space,
     X: Float[Array, "points n_var"],
     F: Float[Array, "points n_obj"],
-    violation: Float[Array, " points"],
+    G: Float[Array, "points constraints"],
 ) -> Population:
     """Evaluations as a population. Every one passes here, so no NaN gets any further."""
+    violation = total_violation(G) if G.size else jnp.zeros(len(F))
     valid = jnp.isfinite(F).all(axis=1) & jnp.isfinite(violation)
     F = jnp.where(valid[:, None], _flipped(space, F), 0)
     if space.constrained and space.revision > 1:
@@ -30,24 +31,24 @@ def admitted(
     return Population(X, F, jnp.where(valid, violation, jnp.inf))
 
 
-def made_up(space: Space, X: Float[Array, "points n_var"], *unused: object) -> Population:
+def made_up(
+    space: Space, constraints: int, X: Float[Array, "points n_var"], *unused: object
+) -> tuple[Array, Array, Array]:
     """Stands in for a model where only the shapes and the steps of a run matter."""
-    return admitted(space, X, jnp.zeros((len(X), space.n_obj)), jnp.zeros(len(X)))
+    return X, jnp.zeros((len(X), space.n_obj)), jnp.zeros((len(X), constraints))
 
 
-def linearized(
-    space: Space, X: Float[Array, "points n_var"], F: Array, violation: Array, pull: Pullback
-) -> tuple[Population, Pullback]:
-    """A model's values and their pullback, both for minimized objectives."""
-    return admitted(space, X, F, violation), lambda weights: pull(_flipped(space, weights))
+def linearized(space: Space, F: Array, G: Array, pull: Pullback) -> tuple[Array, Array, Pullback]:
+    """A model's values, and their pullback for weights of the minimized objectives."""
+    return F, G, lambda weights: pull(_flipped(space, weights))
 
 
 def made_up_with_slopes(
     space: Space, X: Float[Array, "points n_var"], *unused: object
-) -> tuple[Population, Pullback]:
+) -> tuple[Array, Array, Pullback]:
     count = int(space.constrained)
     slopes = lambda weights: Slopes(weights[:, :1] * X, X[:, :count], X[:, None][:, :count])
-    return made_up(space, X), slopes
+    return *made_up(space, 0, X)[1:], slopes
 
 
 def reported(space: Space, population: Population) -> Float[Array, "points n_obj"]:

@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxmoea.core import _driver as driver
 from jaxmoea.core._algorithm_checks import check_same_shapes, label_of
-from jaxmoea.core._population import Population
+from jaxmoea.core._constraint_units import in_own_units
+from jaxmoea.core._evaluations import admitted
 from jaxmoea.core._slopes import Pullback
 from jaxmoea.core._state import Asked, Memory, Started
 from jaxmoea.kernels._arrays import indices
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from jaxmoea.core._gradient_algorithm import GradientAlgorithm
 
 # Takes points, and their keys if the model is stochastic.
-Linearize = Callable[[Array, Array | None], tuple[Population, Pullback]]
+Linearize = Callable[[Array, Array | None], tuple[Array, Array, Pullback]]
 
 
 def _step(
@@ -29,9 +30,10 @@ def _step(
 ) -> tuple[Started[Memory], Array]:
     """The state after it, and how many valid points failed for want of a slope."""
     size, asked = algorithm.pop_size, cast(Asked[Memory], driver.ask(algorithm, state))
-    count = driver.allowance_of(state, size)
-    children, pull = linearize(asked.points, driver.evaluation_keys(asked, size))
-    children = children.keep(indices(size) < count)
+    active = indices(size) < driver.allowance_of(state, size)
+    F, G, pull = linearize(asked.points, driver.evaluation_keys(asked, size))
+    measured = admitted(state.space, asked.points, F, G).keep(active)
+    children, _ = in_own_units(measured, G, state.constraint_units)
     context = driver.selecting_context(algorithm, state)
     with traced_as(state.code):
         weights = algorithm.weigh(state.memory, children, context)
@@ -41,7 +43,7 @@ def _step(
             f"weights, not {jnp.shape(weights)}."
         )
     slopes = pull(jnp.asarray(weights, float))
-    told = driver.tell(algorithm, asked.replace(note=slopes), children, count)
+    told = driver.tell(algorithm, asked.replace(note=slopes), F, G, active)
     check_same_shapes(label_of(algorithm), state.memory, told.memory)
     # A point on a singularity is usual, but with no slope anywhere the user must be told.
     sloped = (children.valid[:, None] & jnp.isfinite(slopes.cost)).any()

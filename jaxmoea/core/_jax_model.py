@@ -10,7 +10,7 @@ from jax import Array
 from jaxtyping import Float, PyTree
 
 from jaxmoea.core._legend import Legend
-from jaxmoea.core._model import Keys, Model, Traces, totalled
+from jaxmoea.core._model import Keys, Model, Traces
 from jaxmoea.core._packing import unpacked
 from jaxmoea.core._problem_checks import any_point
 from jaxmoea.core._returned import Extras, named_objectives, without_extras
@@ -209,11 +209,11 @@ class TracedModel(Model):
 
     def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
         F, G = self.measure(X, keys)
-        return totalled(apart(F), apart(G) if G.size else G)
+        return apart(F), apart(G) if G.size else G
 
     def linearize(self, X: Array, keys: Keys = None) -> tuple[Array, Array, Pullback]:
-        F, violation, pull = super().linearize(X, keys)
-        return apart(F), apart(violation), lambda weights: apart(pull(apart(weights)))
+        F, G, pull = super().linearize(X, keys)
+        return apart(F), apart(G) if G.size else G, lambda weights: apart(pull(apart(weights)))
 
     def for_gradients(self, space: Space) -> "TracedModel":
         def values(x: Array, model: TracedModel, *words: Array) -> tuple[Array, Array]:

@@ -10,7 +10,6 @@ from jax import Array
 from jaxtyping import Bool, Float, UInt32
 
 from jaxmoea.core._legend import Legend
-from jaxmoea.core._population import total_violation
 from jaxmoea.core._slopes import Pullback, Slopes
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._shapes import AnyArray
@@ -67,20 +66,20 @@ class Model(Struct):
 
     def assess(
         self, X: Float[Array, "points n_var"], active: Bool[Array, " points"], keys: Keys = None
-    ) -> tuple[Float[Array, "points n_obj"], Float[Array, " points"]]:
-        """Objectives and total violations inside a run. Only the active rows need be right."""
-        return totalled(*self.measure(X, keys))
+    ) -> tuple[Float[Array, "points n_obj"], Float[Array, "points constraints"]]:
+        """`measure` inside a run. Only active rows, and constraints above 0, need be right."""
+        return self.measure(X, keys)
 
     def linearize(
         self, X: Float[Array, "points n_var"], keys: Keys = None
-    ) -> tuple[Float[Array, "points n_obj"], Float[Array, " points"], Pullback]:
-        """Objectives, total violations, and the way to their slopes."""
+    ) -> tuple[Float[Array, "points n_obj"], Float[Array, "points constraints"], Pullback]:
+        """Objectives, constraint values, and the way to their slopes."""
         # Apart, so that neither's NaN reaches the other's slope.
         F, pull = jax.vjp(lambda X: self.measure(X, keys)[0], X)
         G, push = jax.vjp(lambda X: self.measure(X, keys)[1], X)
         of_one = lambda chosen: push(jnp.broadcast_to(chosen, G.shape))[0]
         each = jax.vmap(of_one, out_axes=1)(jnp.eye(G.shape[1], dtype=G.dtype))
-        return *totalled(F, G), lambda weights: Slopes(pull(weights)[0], G, each)
+        return F, G, lambda weights: Slopes(pull(weights)[0], G, each)
 
     def constraint_count(self, space: Space) -> int:
         X = jax.ShapeDtypeStruct((1, space.n_var), space.lower.dtype)
@@ -109,7 +108,3 @@ class Model(Struct):
 
     def true_front(self, count: int) -> Float[np.ndarray, "count n_obj"] | None:
         return None
-
-
-def totalled(F: Array, G: Array) -> tuple[Array, Array]:
-    return F, total_violation(G) if G.size else jnp.zeros(len(F))

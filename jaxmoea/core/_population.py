@@ -19,12 +19,14 @@ class Population(Struct):
         F: `(size, n_obj)` objectives. Always finite, and meaningless where a row is not valid.
             They are huge at an infeasible point for which the model gave none.
         violation: `(size,)` total constraint violation: 0 where feasible, infinite for a failed
-            evaluation or an empty slot.
+            evaluation or an empty slot. With several constraints, each counts in a unit of its own.
     """
 
     X: Float[Array, "size n_var"]
     F: Float[Array, "size n_obj"]
     violation: Float[Array, " size"]
+    # The total in the user's units, which results report, where `violation` is in others.
+    _measured_violation: Float[Array, " size"] | None = None
 
     def __len__(self) -> int:
         return len(self.violation)
@@ -50,11 +52,12 @@ class Population(Struct):
 
     def padded(self, size: int) -> "Population":
         """The same rows, followed by empty slots up to `size`."""
-        extra = (0, size - len(self))
+        extra, measured = (0, size - len(self)), self._measured_violation
         return Population(
             jnp.pad(self.X, (extra, (0, 0)), mode="edge"),
             jnp.pad(self.F, (extra, (0, 0))),
             jnp.pad(self.violation, extra, constant_values=jnp.inf),
+            None if measured is None else jnp.pad(measured, extra),
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea.core._constraint_units import violations
 from jaxmoea.core._pool import as_returned
 from jaxmoea.core._returned import Extras, named_objectives, without_extras
 from jaxmoea.core._variables import Variables, design_of
@@ -109,9 +110,7 @@ class ModelCall:
 
 
 def violation_of(G: np.ndarray) -> np.ndarray:
-    if not G.size:
-        return np.zeros(G.shape[:-1])
-    return np.where(np.isfinite(G), np.maximum(G, 0), np.inf).sum(axis=-1)
+    return violations(G, 1)[..., 0]
 
 
 @dataclass
@@ -119,21 +118,24 @@ class Ledger:
     """What a model has returned so far for one step's points, in float64."""
 
     F: np.ndarray
+    # A column for each constraint, or for several together.
     violation: np.ndarray
     done: np.ndarray
 
     @staticmethod
-    def blank(count: int, n_obj: int) -> "Ledger":
-        return Ledger(np.zeros((count, n_obj)), np.zeros(count), np.zeros(count, bool))
+    def blank(count: int, n_obj: int, width: int) -> "Ledger":
+        return Ledger(np.zeros((count, n_obj)), np.zeros((count, width)), np.zeros(count, bool))
 
     def enter(self, rows: np.ndarray, outputs: Outputs) -> None:
-        self.F[rows], self.violation[rows] = outputs.F, violation_of(outputs.G)
-        self.done[rows] = True
+        self.F[rows], self.done[rows] = outputs.F, True
+        if outputs.G.size:
+            self.violation[rows] = violations(outputs.G, self.violation.shape[1])
 
     def rounded(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        """Objectives and total violations in the working precision."""
+        """Objectives and violations in the working precision, in which no violation becomes 0."""
+        least = np.finfo(dtype).tiny * (self.violation > 0)
         with np.errstate(over="ignore"):
-            return self.F.astype(dtype), self.violation.astype(dtype)
+            return self.F.astype(dtype), np.maximum(self.violation, least).astype(dtype)
 
 
 def _shared_out(rows: np.ndarray, count: int) -> list[np.ndarray]:
@@ -186,10 +188,10 @@ class Caller:
         return np.vstack([o.F for _, o in pieces]), np.vstack([o.G for _, o in pieces])
 
     def assess(
-        self, X: AnyArray, active: AnyArray, dtype: np.dtype
+        self, X: AnyArray, active: AnyArray, width: int, dtype: np.dtype
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Objectives and total violation of the active rows; the others are not evaluated."""
-        ledger = Ledger.blank(len(X), self.n_obj)
+        """Objectives and violations of the active rows; the others are not evaluated."""
+        ledger = Ledger.blank(len(X), self.n_obj, width)
         for returned in self.outputs(X, np.flatnonzero(active)):
             ledger.enter(*returned)
         if self.first_values is None:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoea.core._choice_codec import SIMPLE, OneHot
+from jaxmoea.core._constraint_units import PYTHON_COLUMNS
 from jaxmoea.core._jax_model import JaxModel
 from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Keys, Model
@@ -112,8 +113,9 @@ class PythonModel(Model):
 
     def assess(self, X: Array, active: Array, keys: Keys = None) -> tuple[Array, Array]:
         caller, dtype = self.caller, float_type()
-        shapes = [jax.ShapeDtypeStruct(s, dtype) for s in ((len(X), caller.n_obj), (len(X),))]
-        assess = self._watched(lambda points, rows: caller.assess(points, rows, dtype))
+        width = PYTHON_COLUMNS if self.form.space.constrained else 1
+        shapes = [jax.ShapeDtypeStruct((len(X), size), dtype) for size in (caller.n_obj, width)]
+        assess = self._watched(lambda points, rows: caller.assess(points, rows, width, dtype))
         return jax.pure_callback(assess, tuple(shapes), X, active, vmap_method="sequential")
 
     def for_gradients(self, space: Space) -> NoReturn:

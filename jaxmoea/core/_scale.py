@@ -12,7 +12,7 @@ from jaxmoea.kernels._backend import when
 from jaxmoea.kernels._sorting import order
 from jaxmoea.kernels._struct import Struct
 
-# Objectives this many times apart in size defeat distances and scalarizing functions.
+# Before revision 3, objectives were rescaled unasked only if they were this many times apart.
 _UNEVEN_RATIO = 100.0
 # A value is a penalty if it is this many times the size of the ordinary ones, and of 1.
 _VAST_RATIO = 1e6
@@ -22,6 +22,7 @@ _PENALTY_RATIO = 1e4
 _LEAST_ORDINARY = 3
 # A value this near in size to an ordinary one is ordinary too, so a long tail is no penalty.
 _ORDINARY_RATIO = 100.0
+_SLOPE_RATIO = _PENALTY_RATIO / 10
 
 
 def _ascending(F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
@@ -102,7 +103,8 @@ class Scale(Struct):
             return scale
         typical = _typical_sizes(F, counted)
         uneven = typical.max() > _UNEVEN_RATIO * typical.min()
-        return scale.replace(active=uneven | (normalize is True), typical=typical)
+        always = normalize is True or space.revision > 2
+        return scale.replace(active=uneven | always, typical=typical)
 
     def ordinary(self, F: Float[Array, "points n_obj"], mask: Bool[Array, " points"]) -> Array:
         """The masked rows that hold no penalty; all of them if every one does."""
@@ -124,7 +126,13 @@ class Scale(Struct):
         sizes, valid = jnp.abs(children.F), children.valid[:, None]
         ordinary = jnp.where(valid & (self.ceiling[None] >= children.F), sizes, 0).max(axis=0)
         grown = self.replace(ceiling=jnp.maximum(self.ceiling, _ORDINARY_RATIO * ordinary))
-        small = valid & (sizes > 0) & (sizes < self.plateau[None])
+        plateau = self.plateau
+        if space.revision > 2:
+            # Values that lead down from the first ones show these to be large units, not penalties.
+            between = valid & (sizes >= plateau[None]) & (sizes < _SLOPE_RATIO * plateau[None])
+            plateau = jnp.where(between.any(axis=0), 0, plateau)
+            grown = grown.replace(plateau=plateau)
+        small = valid & (sizes > 0) & (sizes < plateau[None])
         exposed = small.sum(axis=0).max() >= _LEAST_ORDINARY
         # The first ordinary points are close kin, too alike to show whether sizes are uneven.
         return when(exposed, lambda _: Scale.of(children, normalize is not False, space), grown)

@@ -12,7 +12,7 @@ from jaxmoea.kernels._backend import stored
 from jaxmoea.kernels._shapes import AnyArray, RawKey
 from jaxmoea.kernels._struct import Struct, static
 
-REVISION = 2
+REVISION = 3
 # A uniform float has 24 random bits, too few to choose fairly among more integers than this.
 _WIDE_RANGE = 2**16
 
@@ -27,7 +27,7 @@ class Space(Struct):
         maximize: One flag per objective.
         constrained: Whether evaluations come with constraint values.
         standard: Whether this is a classic test problem, on which nothing is rescaled unasked.
-        revision: Whose rules for failures, penalties and integers apply; see `Algorithm`.
+        revision: Whose rules for failures, penalties, integers and units apply; see `Algorithm`.
         remeasure: The share of the budget that measures the answer again; 0 unless stochastic.
         centred: The spans of columns in which a run's first point is the middle of the box.
         blocks: The `kind`, `first` column and `size` of each choice, permutation and set of shares.

@@ -84,6 +84,8 @@ class Started(Phase, Generic[Memory]):
     # How many points the first proposal had, and the latest children if that is not `pop_size`.
     children_per_step: int = static()
     brood: Population | None
+    # What each constraint's violation is divided by; None where they are summed as they come.
+    constraint_units: Float[Array, " constraints"] | None
 
 
 class Asked(Started[Memory]):

@@ -30,6 +30,10 @@ def frame_of(
     return pd.DataFrame({title: as_it_is(cells) for title, cells in columns.items()})
 
 
+def constraint_columns(G: np.ndarray) -> dict[str, np.ndarray | list[object]]:
+    return {f"g{j + 1}": g for j, g in enumerate(G.T)} | {"violation": violation_of(G)}
+
+
 def evaluations_frame(legend: Legend, log: Logbook, count: int | None = None) -> "pd.DataFrame":
     """The first `count` evaluations, with their numbers as the index."""
     rows = np.flatnonzero(log.done)[:count]
@@ -38,8 +42,7 @@ def evaluations_frame(legend: Legend, log: Logbook, count: int | None = None) ->
     guiding = (violation > 0) & np.isfinite(violation)
     with np.errstate(over="ignore"):
         measured = np.isfinite(F.astype(log.X.dtype)).all(axis=1) & np.isfinite(violation)
-    after: dict[str, np.ndarray | list[object]] = {f"g{j + 1}": g for j, g in enumerate(G.T)}
-    after |= {"violation": violation, "failed": ~(measured | guiding)}
+    after = constraint_columns(G) | {"failed": ~(measured | guiding)}
     extras = [log.extras.get(row, {}) for row in rows.tolist()]
     names = list(dict.fromkeys(name for each in extras for name in each))
     for name, title in zip(names, free_titles(map(str, names), after), strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, PyTree
 
 from jaxmoea.core._legend import Legend
-from jaxmoea.engine._frames import evaluations_frame, frame_of
+from jaxmoea.engine._frames import constraint_columns, evaluations_frame, frame_of
 from jaxmoea.execution._answer import RUN_ARRAYS, Record, distinct_rows, section
 from jaxmoea.execution._bookkeeping import Known
 from jaxmoea.execution._logbook import Logbook
@@ -146,11 +146,9 @@ def all_points(result: Result) -> "pd.DataFrame":
     X, F = (array.reshape(result.violation.size, -1) for array in (result.X, result.F))
     answers = frame_of(legend_in(result), X, F, {}, {"violation": result.violation.ravel()})
     kept = [run for run, log in enumerate(result._logs) if not log.outgrown]  # noqa: SLF001
-    tables = [result.evaluated(run)[answers.columns] for run in kept]
+    tables = [result.evaluated(run) for run in kept]
     if known := result._known:  # noqa: SLF001
-        tables += [
-            frame_of(legend_in(result), known.X, known.F, {}, {"violation": known.violation})
-        ]
+        tables += [frame_of(legend_in(result), known.X, known.F, {}, constraint_columns(known.G))]
     # The answers come last, since their values are rounded to the working precision.
     return pd.concat([*tables, answers])
 

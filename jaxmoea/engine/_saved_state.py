@@ -51,6 +51,8 @@ def save_state(path: str | os.PathLike[str], algorithm: AnyAlgorithm, state: Sta
     }
     if space.stochastic:
         header["remeasure"] = space.remeasure
+    if isinstance(state, Started) and state.constraint_units is not None:
+        header["constraint_units"] = len(state.constraint_units)
     if space.blocks or space.has_repair:
         header |= {"blocks": space.blocks, "has_repair": space.has_repair}
     arrays = named_arrays(state.replace(repairing=None))
@@ -77,7 +79,7 @@ def _template(algorithm: AnyAlgorithm, header: JsonTable) -> Phase:
     )
     key, start = jnp.zeros(2, jnp.uint32), jnp.zeros((header.get("first", 0), space.n_var))
     fresh = driver.new_state(algorithm, space, key, algorithm.pop_size, start)
-    assess = functools.partial(made_up, space)
+    assess = functools.partial(made_up, space, header.get("constraint_units", 0))
     state = driver.step(algorithm, fresh, assess) if header["started"] else fresh
     return driver.ask(algorithm, state) if header["asked"] else state
 

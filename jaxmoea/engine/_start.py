@@ -1,5 +1,6 @@
 """The points that runs begin with, which may have been evaluated already."""
 
+import itertools
 import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -63,8 +64,18 @@ def _from_table(problem: Problem, table: "pd.DataFrame") -> tuple[np.ndarray, Va
     X = _variables_in(table, legend, problem)
     if not objectives:
         return X, None
-    violation = _numbers(table, wanted[-1:] * problem.space.constrained)
-    return X, (_numbers(table, objectives), violation_of(violation))
+    G = _constraints_in(table, legend) if problem.space.constrained else np.zeros((len(X), 0))
+    return X, (_numbers(table, objectives), G)
+
+
+def _constraints_in(table: "pd.DataFrame", legend: Legend) -> np.ndarray:
+    """The columns g1, g2 and so on. A row that they do not explain has its total after them."""
+    numbered = (legend.own_title(f"g{j}") for j in itertools.count(1))
+    titles = list(itertools.takewhile(table.__contains__, numbered))
+    total = _numbers(table, [legend.own_title("violation")])
+    G = table[titles].apply(sys.modules["pandas"].to_numeric, errors="coerce").to_numpy(float)
+    explained = np.isclose(violation_of(G)[:, None], total, rtol=1e-6, atol=0)
+    return np.hstack([np.where(explained, G, 0), np.where(explained, 0, total)])
 
 
 def _variables_in(table: "pd.DataFrame", legend: Legend, problem: Problem) -> np.ndarray:
@@ -92,14 +103,15 @@ def _from_arrays(problem: Problem, start: tuple[Any, ...]) -> tuple[np.ndarray, 
             f"start must give {problem.n_var} variables and {problem.n_obj} objectives for each "
             f"point, but its shapes are {[X.shape, F.shape, G.shape][: len(start)]}."
         )
-    return X, (F, violation_of(G[:, None] if G.ndim == 1 else G))
+    return X, (F, G[:, None] if G.ndim == 1 else G)
 
 
 def _best_first(problem: Problem, X: np.ndarray, values: Values, pop_size: int) -> Known:
     """Each point once: by violation, by rank, and the least crowded of a rank first."""
     X = checked_points(problem.space, X, "start").astype(float_type())
     rows = np.sort(np.unique(X, axis=0, return_index=True)[1])
-    X, F, violation = X[rows], values[0][rows], values[1][rows]
+    X, F, G = X[rows], values[0][rows], values[1][rows]
+    violation = violation_of(G)
     # A violation guides the search even where the objectives are missing.
     usable = (np.isfinite(F).all(axis=1) | (violation > 0)) & np.isfinite(violation)
     costs = np.where(np.isfinite(F), F, 0) * np.where(problem.maximize, -1, 1)
@@ -107,7 +119,7 @@ def _best_first(problem: Problem, X: np.ndarray, values: Values, pop_size: int) 
     # Crowding matters only in the front that does not fit whole.
     split = np.sort(fronts)[min(pop_size, len(X)) - 1]
     order = np.lexsort((-np.asarray(crowding_distance(costs, fronts == split)), fronts, ~usable))
-    return Known(X[order], F[order], violation[order], min(int(usable.sum()), pop_size))
+    return Known(X[order], F[order], G[order], min(int(usable.sum()), pop_size))
 
 
 def starting_points(

@@ -17,6 +17,7 @@ from jaxtyping import Float, Int, PyTree, UInt32
 from jaxmoea.core import _driver as driver
 from jaxmoea.core._algorithm import AnyAlgorithm
 from jaxmoea.core._algorithm_checks import check_same_shapes, label_of
+from jaxmoea.core._constraint_units import violations
 from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Asked, Started
@@ -56,8 +57,8 @@ class Exchange(NamedTuple):
 
     points: Float[AnyArray, "capacity children n_var"]
     keys: UInt32[AnyArray, "capacity children 2"] | None
-    # Each point's objectives, its total violation, and 1 if it has been evaluated.
-    values: Float[AnyArray, "capacity children n_obj+2"]
+    # Each point's objectives, its violations, and 1 if it has been evaluated.
+    values: Float[AnyArray, "capacity children columns"]
 
 
 class Held(NamedTuple):
@@ -97,7 +98,8 @@ def _turn(
         points, values = map(jnp.asarray, stored(row(held.exchange[::2], run)))
         asked = state.into(Asked, points=points, note=note, remeasuring=plan)
         evaluated = (values[:, -1] > 0) & (indices(children) < driver.allowance_of(state, children))
-        told = driver.tell_values(algorithm, asked, values[:, :-2], values[:, -2], evaluated)
+        n_obj = state.space.n_obj
+        told = driver.tell(algorithm, asked, values[:, :n_obj], values[:, n_obj:-1], evaluated)
         check_same_shapes(label_of(algorithm), state.memory, told.memory)
         return held._replace(states=layout.states.written(held.states, places, told))
 
@@ -129,8 +131,9 @@ def assessed(model: Model, space: Space, exchange: Exchange, runs: Array) -> Exc
         if space.has_repair:
             X = jnp.asarray(model.repaired(space, X))
             points = with_row(points, run, X)
-        F, violation = model.assess(X, jnp.ones(len(X), bool), cast(Keys, keys))
-        table = jnp.column_stack([F, violation, jnp.ones_like(violation)])
+        F, G = model.assess(X, jnp.ones(len(X), bool), cast(Keys, keys))
+        width = values.shape[-1] - space.n_obj - 1
+        table = jnp.column_stack([F, violations(G, width), jnp.ones(len(X))])
         return Exchange(points, so_far.keys, with_row(values, run, table))
 
     each = lambda exchange: lax.fori_loop(0, runs, assess, exchange)
@@ -147,11 +150,12 @@ class Turns:
         self._outline, self._room = compiler.outline(_noted, inputs.algorithm, shapes), room
         (points, notes), space = self._outline.shapes, inputs.space
         self._layout = _Layout(*map(Shelving.of, (inputs.algorithm, shapes, notes)))
-        each = room, points.shape[0]
+        each, units = (room, points.shape[0]), shapes.constraint_units
+        self.violation_columns = 1 if units is None else units.shape[0]
         self.blank = Exchange(
             np.zeros((*each, space.n_var), float_type()),
             np.zeros((*each, 2), np.uint32) if space.stochastic else None,
-            np.zeros((*each, space.n_obj + 2), float_type()),
+            np.zeros((*each, space.n_obj + self.violation_columns + 1), float_type()),
         )
         states, notes = self._layout.states.blank(room), self._layout.notes.blank(room)
         self.turn = compiler.add(

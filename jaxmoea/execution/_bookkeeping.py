@@ -17,7 +17,7 @@ class Known(NamedTuple):
 
     X: Float[np.ndarray, "points n_var"]
     F: Float[np.ndarray, "points n_obj"]
-    violation: Float[np.ndarray, " points"]
+    G: Float[np.ndarray, "points constraints"]
     used: int
 
 

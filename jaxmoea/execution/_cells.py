@@ -13,6 +13,8 @@ from jaxtyping import Float
 
 from jaxmoea.core._algorithm import AnyAlgorithm
 from jaxmoea.core._algorithm_code import code_of
+from jaxmoea.core._constraint_units import PYTHON_COLUMNS
+from jaxmoea.core._driver import normalizes_constraints
 from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Traces
 from jaxmoea.core._problem import Problem, legend_of, model_of
@@ -60,6 +62,12 @@ class Cell:
     def in_python(self) -> bool:
         """Whether the host calls the model, between the compiled halves of each step."""
         return model_of(self.problem).in_python or self.bookkeeping.sees_evaluations
+
+    @property
+    def violation_columns(self) -> int:
+        """How many the host keeps for each point, and hands to the algorithm's program."""
+        apart = normalizes_constraints(self.algorithm, self.algorithm.revision)
+        return PYTHON_COLUMNS if apart and self.problem.space.constrained else 1
 
     @property
     def pool_workers(self) -> int:

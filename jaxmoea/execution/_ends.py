@@ -37,7 +37,7 @@ def _first_ask(inputs: Inputs, key: RawKey) -> tuple[FirstAsked, Keys]:
 
 
 def _first_tell(algorithm: AnyAlgorithm, asked: FirstAsked, *values: Array) -> Started[PyTree]:
-    return in_one_kernel(asked.code, lambda: driver.tell_values(algorithm, asked, *values))
+    return in_one_kernel(asked.code, lambda: driver.tell(algorithm, asked, *values))
 
 
 def _answer(algorithm: AnyAlgorithm, state: Started[PyTree]) -> Answer:
@@ -51,12 +51,12 @@ def answer_step(compiler: Compiler, inputs: Inputs, shapes: Started[PyTree]) -> 
 class Opening:
     """The steps before and after a run's first evaluations."""
 
-    def __init__(self, compiler: Compiler, inputs: Inputs) -> None:
+    def __init__(self, compiler: Compiler, inputs: Inputs, constraints: int) -> None:
         add = functools.partial(compiler.add, ours=only_our_arithmetic(inputs.code))
         self._ask = add(_first_ask, without_model(inputs), random.seed_key(0))
         self.asked_shapes, self.key_shapes = self._ask.shapes
         count, dtype = self.asked_shapes.points.shape[0], float_type()
-        values = np.zeros((count, inputs.space.n_obj), dtype), np.zeros(count, dtype)
+        values = np.zeros((count, inputs.space.n_obj), dtype), np.zeros((count, constraints), dtype)
         self.tell = add(
             _first_tell, inputs.algorithm, self.asked_shapes, *values, np.ones(count, bool)
         )
@@ -75,8 +75,10 @@ class BegunApart:
     """Begins a run with a JAX model that is a program of its own."""
 
     def __init__(self, compiler: Compiler, inputs: Inputs) -> None:
-        self._opening = opening = Opening(compiler, inputs)
-        model, space, first = inputs.model, inputs.space, opening.asked_shapes.points
+        model, space = inputs.model, inputs.space
+        constraints = model.constraint_count(space) if space.constrained else 0
+        self._opening = opening = Opening(compiler, inputs, constraints)
+        first = opening.asked_shapes.points
         self._repair = space.has_repair and compiler.add(_repaired, model, space, first)
         self._measure = compiler.add(plainly, model, first, opening.key_shapes)
         self.shapes = opening.state_shapes
@@ -85,8 +87,8 @@ class BegunApart:
         asked, keys = self._opening.ask(inputs, seed)
         if self._repair:
             asked = asked.replace(points=self._repair(inputs.model, inputs.space, asked.points))
-        F, violation, _ = self._measure(inputs.model, asked.points, keys)
-        return self._opening.tell(inputs.algorithm, asked, F, violation, np.ones(len(F), bool))
+        F, _, G = self._measure(inputs.model, asked.points, keys)
+        return self._opening.tell(inputs.algorithm, asked, F, G, np.ones(len(F), bool))
 
 
 def _begun(inputs: Inputs, key: RawKey) -> Started[PyTree]:

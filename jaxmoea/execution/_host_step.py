@@ -40,7 +40,8 @@ class HostStep:
         self.X, self.before = request.points.copy(), request.evaluations
         # The rows from here on lie beyond the budget, or the space has no point left for them.
         self._count = min(len(self.X), request.limit - self.before)
-        self.ledger = progress.ledger or Ledger.blank(len(self.X), cell.problem.n_obj)
+        widths = cell.problem.n_obj, cell.violation_columns
+        self.ledger = progress.ledger or Ledger.blank(len(self.X), *widths)
         if progress.log is None and self._books.room:
             sizes = cell.problem.n_var, cell.problem.n_obj
             progress.log = Logbook(*sizes, self.X.dtype, self._books.room)
@@ -63,7 +64,7 @@ class HostStep:
         known, journal, rows = self._books.known, self._books.journal, np.arange(self._count)
         if known and not self.before:
             given, rows = np.split(rows, [known.used])
-            self.ledger.enter(given, Outputs(known.F[given], known.violation[given, None], {}))
+            self.ledger.enter(given, Outputs(known.F[given], known.G[given], {}))
         if journal is None:
             return rows
         entries = [journal.entries.get((self._seed, n)) for n in self._numbers(rows).tolist()]

@@ -10,9 +10,8 @@ from jaxtyping import Float, PyTree, UInt32
 from jaxmoea.core import _driver as driver
 from jaxmoea.core import _gradient_driver as gradient_driver
 from jaxmoea.core._algorithm import Algorithm, AnyAlgorithm
-from jaxmoea.core._evaluations import admitted, linearized
+from jaxmoea.core._evaluations import linearized
 from jaxmoea.core._model import Keys, Model, Traces
-from jaxmoea.core._population import Population
 from jaxmoea.core._space import Space
 from jaxmoea.core._state import Fresh, Memory, Started
 from jaxmoea.kernels._backend import native
@@ -54,12 +53,12 @@ def current_model(model: Model, space: Space, algorithm: AnyAlgorithm, traces: T
 def one_generation(
     model: Model, algorithm: Algorithm[Memory], state: Fresh | Started[Memory]
 ) -> Started[Memory]:
-    def assess(X: Array, active: Array, keys: Keys) -> Population:
+    def assess(X: Array, active: Array, keys: Keys) -> tuple[Array, Array, Array]:
         X = jnp.asarray(model.repaired(state.space, X))
-        return admitted(state.space, X, *model.assess(X, active, keys)).keep(active)
+        return X, *model.assess(X, active, keys)
 
     if algorithm.uses_gradients and isinstance(state, Started):
-        linearize = lambda X, keys: linearized(state.space, X, *model.linearize(X, keys))
+        linearize = lambda X, keys: linearized(state.space, *model.linearize(X, keys))
         constraints = model.constraint_count(state.space)
         return gradient_driver.generation(algorithm, state, linearize, constraints)
     return driver.generation(algorithm, state, assess)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Device
 from jaxtyping import PyTree
 
+from jaxmoea.core._constraint_units import violations
 from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Ledger
 from jaxmoea.core._state import FirstAsked, Phase, Started
@@ -38,11 +39,10 @@ def _evaluated(runs: Runs, request: Request, progress: Progress) -> HostStep:
     return step
 
 
-def _as_table(ledger: Ledger, dtype: np.dtype) -> np.ndarray:
-    table = np.empty((1, len(ledger.done), ledger.F.shape[1] + 2), dtype)
-    table[0, :, :-2], table[0, :, -2] = ledger.rounded(dtype)
-    table[0, :, -1] = ledger.done
-    return table
+def _as_table(ledger: Ledger, width: int, dtype: np.dtype) -> np.ndarray:
+    F, parts = ledger.rounded(dtype)
+    parts = parts if parts.shape[1] == width else violations(parts, width)
+    return np.concatenate([F, parts, ledger.done[:, None]], axis=1, dtype=dtype)[None]
 
 
 class PythonProgram:
@@ -52,7 +52,7 @@ class PythonProgram:
         self._device, self._dtype = device, float_type()
         inputs = self.inputs([(cell, 0)])
         with Compiler(device) as compiler:
-            self._opening = Opening(compiler, inputs)
+            self._opening = Opening(compiler, inputs, cell.violation_columns)
             self.state_shapes = self._opening.state_shapes
             # No memory is reused, so that the state before a step outlives an interruption in it.
             self._turns = Turns(compiler, inputs, self.state_shapes, 1, reuse=False)
@@ -81,7 +81,8 @@ class PythonProgram:
         only_told, asked_again = jax.device_put((counts(1, 0), counts(1, 1)))
 
         def told(held: Held, X: np.ndarray, ledger: Ledger, ask: bool) -> Held:
-            exchange = Exchange(X[None], held.exchange.keys, _as_table(ledger, self._dtype))
+            table = _as_table(ledger, self._turns.violation_columns, self._dtype)
+            exchange = Exchange(X[None], held.exchange.keys, table)
             wanted = asked_again if ask else only_told
             return turn(settings, Held(held.states, held.notes, exchange), wanted)
 

@@ -10,7 +10,6 @@ from jax import Array, lax
 
 from jaxmoea.core._jax_model import JaxModel
 from jaxmoea.core._legend import Legend
-from jaxmoea.core._population import total_violation
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._shapes import Count
@@ -33,9 +32,11 @@ class _Switch(JaxModel):
         return lax.switch(self.params[0], [model.objectives for model in self._models], x)
 
     def constraints(self, x: Array) -> Array:
-        # The members' constraints differ in number, so each reports its total.
-        totals = [lambda x, m=m: total_violation(m.constraints(x))[None] for m in self._models]
-        return lax.switch(self.params[0], totals, x)
+        # The members' constraints differ in number, so zeros fill out the shorter lists.
+        most = max(jax.eval_shape(model.constraints, x).size for model in self._models)
+        filled = lambda G: jnp.pad(G, (0, max(most, 1) - len(G)))
+        each = [lambda x, model=model: filled(model.constraints(x)) for model in self._models]
+        return lax.switch(self.params[0], each, x)
 
     def legend(self, space: Space) -> Legend:
         index = self.params[0]

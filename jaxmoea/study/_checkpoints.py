@@ -28,6 +28,9 @@ def _digest(data: object) -> str:
 def _progress_of(arrays: Record) -> Progress:
     history, ledger = section(arrays, "snapshots."), section(arrays, "ledger.")
     snapshots = [dict(zip(history, s, strict=True)) for s in zip(*history.values(), strict=True)]
+    if ledger:
+        # Releases before revision 3 kept one total for each point.
+        ledger["violation"] = ledger["violation"].reshape(len(ledger["done"]), -1)
     return Progress(
         state_arrays=section(arrays, "state") or None,
         generation=int(arrays["generation"]),

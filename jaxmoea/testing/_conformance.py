@@ -15,6 +15,7 @@ from jaxtyping import PyTree
 from jaxmoea.core._algorithm import AnyAlgorithm, checked_algorithm
 from jaxmoea.core._algorithm_checks import label_of
 from jaxmoea.core._driver import has_shortcut
+from jaxmoea.core._problem import Problem
 from jaxmoea.core._state import State
 from jaxmoea.engine._minimize import minimize
 from jaxmoea.engine._run import Run, outcome, run
@@ -119,9 +120,8 @@ def _under_jit_and_vmap_in_float64(trial: Trial) -> None:
         require(not trial.quality or np.median(away) < 0.05, "the Pareto set was not reached")
 
 
-def _asked_and_told(trial: Trial, generations: int, between: Callable[[State], State]) -> State:
-    problem, algorithm = trial.problem(), trial.algorithm
-    budget = generations * algorithm.pop_size
+def _asked_and_told(trial: Trial, problem: Problem, between: Callable[[State], State]) -> State:
+    algorithm, budget = trial.algorithm, 3 * trial.algorithm.pop_size
     state = algorithm.init(problem, jax.random.key(0), evaluations=budget)
     while state.evaluations < budget:
         X, state = algorithm.ask(state)
@@ -137,7 +137,8 @@ def _ask_and_tell_with_the_state_in_a_file(trial: Trial) -> None:
             save_state(path := Path(folder, "state.npz"), trial.algorithm, state)
             return load_state(path, trial.algorithm)
 
-    states = (_asked_and_told(trial, 3, way) for way in (through_a_file, lambda state: state))
+    ways = through_a_file, lambda state: state
+    states = (_asked_and_told(trial, trial.problem(least=0.3), way) for way in ways)
     require(
         _same(*map(named_arrays, states)), "a state that was saved and loaded went on differently"
     )
@@ -146,8 +147,10 @@ def _ask_and_tell_with_the_state_in_a_file(trial: Trial) -> None:
 def _whole_generation_agrees_with_the_steps(trial: Trial) -> None:
     algorithm = trial.algorithm
     if has_shortcut(algorithm):
-        by_steps = outcome(algorithm, _asked_and_told(trial, 3, lambda state: state))
-        at_once = minimize(trial.problem(), algorithm, generations=3)
+        # With more constraints, a run takes no shortcut.
+        problem = trial.problem(constraints=1, least=0.3)
+        by_steps = outcome(algorithm, _asked_and_told(trial, problem, lambda state: state))
+        at_once = minimize(problem, algorithm, generations=3)
         require(np.allclose(by_steps.X, at_once.X[0], atol=1e-4), "they gave different answers")
 
 
@@ -191,7 +194,7 @@ def check_algorithm(
 ) -> None:
     """Run the conformance suite, and raise one `AssertionError` that lists every fault.
 
-    Its problem has integers, a constraint, a maximized objective and failing evaluations. It
+    Its problem has integers, constraints, a maximized objective and failing evaluations. It
     covers seeds, recompilation, `jit`, `vmap`, float64, ask and tell, saved states, and lowering
     for GPUs and TPUs. Most of its time goes on compiling, so a small `pop_size` is enough.
     A `GradientAlgorithm` is spared the integers, and ask and tell.

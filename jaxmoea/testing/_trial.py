@@ -15,7 +15,14 @@ from jaxmoea.engine._result import Result
 from jaxmoea.engine._run import Run
 from jaxmoea.indicators._distances import igd
 
-_USUAL = {"fail_above": 2.0, "failure": np.nan, "least": 0.0, "scale": 1.0}
+_USUAL = {
+    "fail_above": 2.0,
+    "failure": np.nan,
+    "least": 0.0,
+    "scale": 1.0,
+    "most": 2.0,
+    "unit": 1.0,
+}
 _GENERATIONS = 120
 # So that the last generation is cut short.
 _ODD_EVALUATIONS = 5
@@ -31,8 +38,8 @@ def _objectives(n_obj: int, x: Array, params: Mapping[str, Array]) -> Array:
     return jnp.where(x[1] > params["fail_above"], params["failure"], jnp.stack(F))
 
 
-def _at_least(x: Array, params: Mapping[str, Array]) -> Array:
-    return params["least"] - x[0]
+def _limits(count: int, x: Array, params: Mapping[str, Array]) -> Array:
+    return jnp.stack([params["least"] - x[0], params["unit"] * (x[1] - params["most"])][:count])
 
 
 def require(holds: object, fault: str) -> None:
@@ -55,12 +62,14 @@ class Trial:
         """The evaluations that a point costs, with its gradients if it needs them."""
         return self.n_obj + 2 if self.algorithm.uses_gradients else 1
 
-    def problem(self, upper: Sequence[int] = (1, 1, 2, 1), **params: float) -> Problem:
+    def problem(
+        self, upper: Sequence[int] = (1, 1, 2, 1), constraints: int = 2, **params: float
+    ) -> Problem:
         return Problem(
             functools.partial(_objectives, self.n_obj),
             [0, 0, 0, 0],
             upper,
-            constraints=_at_least,
+            constraints=functools.partial(_limits, constraints),
             params=_USUAL | params,
             maximize=[j == 1 for j in range(self.n_obj)],
             integer=[False, False, *[not self.algorithm.uses_gradients] * 2],

@@ -42,6 +42,14 @@ def test_its_numbers_matter(algorithm):
     assert not np.array_equal(after.X, before.X) and after.compile_seconds == 0
 
 
+def test_units_change_no_run(algorithm):
+    """Powers of two scale floats exactly, so the runs must be the same to the last bit."""
+    trial = Trial(algorithm, algorithm.objective_range[0], quality=True)
+    units = [{}, {"scale": 2.0**5}, {"scale": 2.0**-20}, {"unit": 2.0**27}, {"unit": 2.0**-10}]
+    usual, *others = (trial.solve(trial.problem(least=0.6, most=0.1, **each)) for each in units)
+    assert [np.array_equal(each.X, usual.X) for each in others] == [True] * 4
+
+
 def test_a_start_is_used_and_checked(algorithm):
     problem = Trial(algorithm, algorithm.objective_range[0], quality=True).problem()
     start = [[0.25, 0, 1, 1], [0.5, 0.5, 2, 0]]

@@ -278,3 +278,15 @@ def test_mohaea_learns_to_avoid_a_useless_operator():
     rates = jm.minimize("zdt1", algorithm, generations=30, seeds=8, history=1).history["rates"]
     assert rates.shape == (8, 30, 2) and rates[:, 0, 0].mean() == pytest.approx(0.5, abs=0.05)
     assert (rates[:, -1, 0] > rates[:, 0, 0] + 0.1).all()
+
+
+def test_nsga3_takes_fewer_directions_than_individuals(rng):
+    directions = jm.weights.lattice(3, 12)
+    algorithm = jm.NSGA3(92, weights=directions)
+    algorithm.check_problem(jm.problems.DTLZ2())
+    pool = population(np.vstack([directions, rng.dirichlet(np.ones(3), 93)]))
+    kept = algorithm.survive(pool, algorithm.first_notes(pool), context(3)).population
+    assert len(kept) == 92 and set(rows_of(kept)) > set(range(91))
+    for refused in (jm.NSGA3(90, weights=directions), jm.RVEA(92, weights=directions)):
+        with pytest.raises(ValueError, match="set pop_size to the number of weight vectors"):
+            refused.check_problem(jm.problems.DTLZ2())

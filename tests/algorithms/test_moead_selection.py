@@ -13,7 +13,14 @@ from jaxmoea.algorithms._moead._batched import replace_together
 from jaxmoea.algorithms._moead._sequential import _at_most, contest
 from jaxmoea.kernels._arrays import columns, row
 from tests import definitions
-from tests.helpers import both_forms, context, population, some_violations, tied_points
+from tests.helpers import (
+    both_forms,
+    context,
+    median_hypervolume,
+    population,
+    some_violations,
+    tied_points,
+)
 
 SIZE, KINDS = 40, ["tchebycheff", "weighted-sum", "pbi"]
 
@@ -224,3 +231,30 @@ def test_awa_utilities_fall_where_nothing_improves():
     np.testing.assert_allclose(
         algorithm.adapter.with_new_utility(subproblems, notes).utility, [0.95, 0.975, 1], atol=1e-4
     )
+
+
+class Fixed(jm.WeightAdapter):
+    directions = True
+
+
+@pytest.mark.parametrize(("n_obj", "off_the_edge"), [(3, 1e-4), (5, 1e-3), (10, 1e-2)])
+def test_a_ray_on_an_edge_prefers_a_point_beside_it_to_the_corner(n_obj, off_the_edge):
+    def choices(revision):
+        weights = np.pad([[0.5, 0.5], [1, 0]], ((0, 0), (0, n_obj - 2)))
+        beside = np.append([0.7, 0.7], np.full(n_obj - 2, off_the_edge))
+        pool = population(np.vstack([beside, np.eye(n_obj)]))
+        algorithm = jm.MOEAD(2, weights=weights, adapter=Fixed())
+        memory = algorithm.start(population(np.eye(n_obj)[:2]), context(n_obj, revision=revision))
+        subproblems = memory.subproblems.replace(units=jnp.ones(n_obj))
+        return subproblems.best_among(pool).X[:, 0].tolist()
+
+    assert choices(3) == [0, 1] and choices(2) == [1, 1]
+
+
+def test_a_lattices_rays_do_not_gather_in_the_corners():
+    algorithm = jm.MOEAD(105, adapter=Fixed(), weights=jm.weights.lattice(3, 13))
+    result = jm.minimize("dtlz2", algorithm, evaluations=21_000, seeds=15)
+    # Three rays lead to the corners. The lattice's own points have a hypervolume of 0.7494.
+    cosines = result.F.max(axis=2) / np.linalg.norm(result.F, axis=2)
+    assert (cosines > 0.999).sum(axis=1).mean() < 5
+    assert median_hypervolume(jm.problems.DTLZ2(), result, 1.1) > 0.747

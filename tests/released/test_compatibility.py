@@ -109,3 +109,8 @@ def test_changes_to_a_command():
         "score: --no-header is gone",
         "score: --seed is new and required",
     ]
+
+
+def test_the_default_revision_may_only_rise():
+    assert not between(lambda revision=2: 0, lambda revision=3: 0)
+    assert between(lambda revision=2: 0, lambda revision=1: 0)

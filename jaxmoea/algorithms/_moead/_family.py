@@ -91,13 +91,14 @@ class MOEAD(Guided[Decomposition]):
     def start(self, population: Population, context: Context) -> Decomposition:
         weights = self.first_weights(context.space.n_obj)
         penalty = jnp.asarray(self.penalty, float)
+        tilts_edges = context.space.revision > 2
         subproblems = Contested(
             population,
             ideal=context.ordinary(population).ideal,
             units=context.units(population),
             weights=weights,
             neighbors=neighborhoods(weights, self._neighborhood_size),
-            scalarizer=Scalarizer(self.scalarizing, self.adapter.directions, penalty),
+            scalarizer=Scalarizer(self.scalarizing, self.adapter.directions, penalty, tilts_edges),
             ties_replace=self._cap is None,
             ceiling=context.ceiling,
         )

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from jaxmoea.kernels import along_and_across, columns, total, unit_rows
+from jaxmoea.kernels import along_and_across, columns, lesser, total, unit_rows
 from jaxmoea.kernels._arrays import greater
 from jaxmoea.kernels._backend import apart
 from jaxmoea.kernels._shapes import ArrayLike, Columns, Number
@@ -50,6 +50,20 @@ def _users_costs(function: ScalarizingFunction, offsets: Columns, weights: Colum
         return apart(jnp.vectorize(cost, signature="(m),(m)->()")(*vectors))
 
 
+def _off_the_edges(weights: Columns) -> Columns:
+    """Rays along an edge of the simplex, tilted slightly inwards; those to a corner stay.
+
+    A ray on an edge prefers the corner, where its zeros are met exactly, to any point that is just
+    beside the edge. The more objectives must be near 0 at once, the more tilt it takes.
+    """
+    greatest, second = weights[0], jnp.zeros_like(weights[0])
+    for weight in weights[1:]:
+        greatest, second = greater(greatest, weight), greater(second, lesser(greatest, weight))
+    tilt = min(1e-3 * (len(weights) - 2) ** 2, 0.03)
+    least = tilt * jnp.sqrt(greatest * second)
+    return tuple(greater(weight, least) for weight in weights) if tilt else weights
+
+
 class Scalarizer(Struct):
     """A scalarizing function.
 
@@ -60,6 +74,7 @@ class Scalarizer(Struct):
     kind: str | ScalarizingFunction = static()
     directions: bool = static()
     penalty: Number = 0.0
+    tilts_edges: bool = static(default=True)
 
     def coefficients(self, weights: Float[Array, "pop_size n_obj"]) -> Columns:
         if self.kind == "pbi":
@@ -67,7 +82,8 @@ class Scalarizer(Struct):
         if self.kind == "weighted-sum" or callable(self.kind):
             return columns(weights)
         if self.directions:
-            return columns(1 / jnp.maximum(weights, _LEAST_DIRECTION))
+            rays = _off_the_edges(columns(weights)) if self.tilts_edges else columns(weights)
+            return tuple(1 / jnp.maximum(ray, _LEAST_DIRECTION) for ray in rays)
         return columns(jnp.where(weights > 0, weights, _LEAST_MULTIPLIER))
 
     def __call__(self, coefficients: Columns, offsets: Columns) -> Array:
