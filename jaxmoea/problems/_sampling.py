@@ -19,8 +19,9 @@ def evenly(points: np.ndarray, count: int) -> np.ndarray:
     """`count` rows at even steps through an ordered set, keeping its extremes."""
     extremes = _with_extremes(points)[:count]
     others = np.setdiff1d(np.arange(len(points)), extremes)
-    steps = (np.arange(count - len(extremes)) + 1) / (count - len(extremes) + 1)
-    chosen = others[(steps * len(others)).astype(int)] if len(others) else others
+    parts = count - len(extremes) + 1
+    # In whole numbers, since a rounded step could land on the same row twice.
+    chosen = others[np.arange(1, parts) * len(others) // parts] if len(others) else others
     return points[np.sort(np.concatenate([extremes, chosen]))]
 
 
@@ -87,4 +88,7 @@ def along_curve(points: np.ndarray, count: int) -> np.ndarray:
     # A jump between two pieces of the front counts as one ordinary step.
     length = np.append(0, np.cumsum(np.minimum(steps, 1 / count)))
     rows = np.searchsorted(length, np.linspace(0, length[-1], count))
-    return front[np.minimum(rows, len(front) - 1)]
+    # Where points are sparse, two lengths lead to one row, and the second takes the next.
+    places = np.arange(count)
+    shifts = np.maximum.accumulate(rows - places).clip(max=len(front) - count)
+    return front[np.maximum(shifts + places, 0)]

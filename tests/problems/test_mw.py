@@ -123,3 +123,7 @@ def test_isolated_points_are_on_even_small_fronts():
     from_axis = np.arctan2(points.min(axis=1), points.max(axis=1))
     half_turns = 6 * (2 * from_axis) ** 3 / np.pi
     np.testing.assert_allclose(half_turns, [*range(8), *range(7, -1, -1)], atol=1e-6)
+
+
+def test_a_front_with_sparse_stretches_has_no_repeats():
+    assert len(np.unique(jm.problems.get("mw1").pareto_front(), axis=0)) == 1000

@@ -171,3 +171,10 @@ def test_a_stack_runs_different_problems_in_one_batch():
         assert (problem.lower <= X).all() and (problem.constraints(X) <= 0).all()
     with pytest.raises(ValueError, match="must agree"):
         jm.problems.stack([jm.problems.ZDT1(), jm.problems.ZDT4()])
+
+
+@pytest.mark.parametrize("n_obj", [3, 4, 5, 6, 8])
+@pytest.mark.parametrize("count", [210, 495, 1000])
+def test_a_sampled_simplex_has_no_repeats(n_obj, count):
+    front = jm.problems.DTLZ1(n_obj=n_obj).pareto_front(count)
+    assert len(np.unique(front, axis=0)) == count
