@@ -12,7 +12,8 @@ from jaxmoea.files._storage import StoreError
 
 LOCK_NAME = ".lock"
 LEASE_NAME = ".lock-lease"
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
+# The last is Linux's ENOTSUPP, which some clusters' file systems give and Python has no name for.
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, 524)
 _LEASE_SECONDS = 15.0
 
 

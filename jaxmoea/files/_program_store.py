@@ -77,8 +77,11 @@ class ProgramStore:
 
 
 def default_folder(create: bool = True) -> str | None:
+    """None where the user has no home folder, or may not write to it."""
     try:
-        folder = platformdirs.user_cache_dir("jaxmoea", ensure_exists=create)
-    except OSError:
+        folder = Path(platformdirs.user_cache_dir("jaxmoea"))
+        if create and folder.is_absolute():
+            folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError, KeyError):
         return None
-    return folder if os.access(folder, os.W_OK) else None
+    return str(folder) if folder.is_absolute() and os.access(folder, os.W_OK) else None

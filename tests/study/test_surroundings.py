@@ -30,7 +30,7 @@ def test_side_files_are_ignored_everywhere(model):
     assert len(jm.run_study(study | {"seeds": 2}, out).to_frame()) == 2
 
 
-@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, 524])
 def no_flock(request, monkeypatch):
     def refuse(*_):
         raise OSError(request.param, os.strerror(request.param))
