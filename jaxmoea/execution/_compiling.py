@@ -137,6 +137,8 @@ class Compiler:
         options = tuning_options(self._device) if recipe.ours else {}
         # A function of its own, so that JAX forgets the trace when the step is dropped.
         own = functools.partial(recipe.function, *recipe.fixed)
+        # A name of our own, so that JAX's disk cache, which no step is written to, never has it.
+        vars(own)["__name__"] = f"jaxmoea_{recipe.function.__name__}"
         jitted = jax.jit(own, compiler_options=options or None, donate_argnums=recipe.donated)
         lowered = jitted.lower(*arguments)
         step.shapes = jax.tree.map(plain_shape, lowered.out_info)

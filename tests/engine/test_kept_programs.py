@@ -10,6 +10,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.execution import _compiling
+from jaxmoea.files._program_store import default_folder
 from tests.helpers import ROOT, assert_same_runs, python
 
 pytestmark = pytest.mark.every_jax
@@ -142,3 +143,27 @@ def test_steps_that_differ_only_in_a_constant_outside_their_text_are_told_apart(
 
 def test_loading_prints_nothing(cache):
     assert process(cache, "import os; os.dup2(1, 2)")[0] == 0
+
+
+def test_a_program_in_jaxs_own_cache_is_never_taken_for_a_step(tmp_path):
+    """One that JAX has loaded lacks its machine code, and would fail every later process."""
+    by_jax = """
+line = jm.Problem(lambda x: jnp.stack([x[0], 1 - x[0] + x[1] + shift]), [0, 0], [1, 1])
+jm.minimize(line, algorithm, generations=2, record=True)
+"""
+    first = process(tmp_path, by_jax)
+    assert list(tmp_path.glob("jit_plainly-*")) and process(tmp_path)[1:] == first[1:]
+
+
+@pytest.mark.parametrize("home", ["unknown", "a file"])
+def test_without_a_home_folder_nothing_is_kept(home, tmp_path, monkeypatch):
+    def no_entry(_):
+        raise KeyError("getpwuid(): uid not found")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("pwd.getpwuid", no_entry)
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    if home == "a file":
+        monkeypatch.setenv("HOME", __file__)
+    assert default_folder() is default_folder(create=False) is None and not os.listdir()
