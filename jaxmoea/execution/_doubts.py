@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._population import total_violation
-from jaxmoea.core._problem import Problem
+from jaxmoea.core._problem import Problem, legend_of
 from jaxmoea.core._space import Space
 from jaxmoea.execution._answer import Answer
 from jaxmoea.execution._compiling import Compiler
@@ -96,6 +97,31 @@ def _unmeasured(answer: Answer) -> Doubts:
     }
 
 
+@jax.jit
+@algorithm_settings()
+def _share_without_slope(model: Model, X: Array, keys: Keys) -> Float[Array, " n_var"]:
+    """Of the points that have values."""
+    F, G, pull = model.linearize(X, keys)
+    slopes, valid = pull(jnp.ones_like(F)), jnp.isfinite(jnp.hstack([F, G])).all(axis=1)
+    known = jnp.isfinite(slopes.cost) & jnp.isfinite(slopes.constraints).all(axis=1)
+    return (valid[:, None] & ~known).sum(axis=0) / jnp.maximum(valid.sum(), 1)
+
+
+def _missing_slopes(given: Problem, current: Model, X: np.ndarray) -> Doubts:
+    if getattr(current, "gradient", None) is None or current.calls_the_host:
+        return {}
+    keys = jnp.zeros((len(X), 2), jnp.uint32) if given.space.stochastic else None
+    lacking = np.flatnonzero(np.asarray(_share_without_slope(current, X, keys)) > 0.5)
+    if not len(lacking):
+        return {}
+    return {
+        "slopes": f"The model's gradient is NaN or infinite at most points for {len(lacking)} "
+        f"variable(s), the first being {legend_of(given).variable_titles[lacking[0]]}, which the "
+        "search therefore cannot move. Often the cause is a jnp.where whose unused branch has no "
+        "slope, such as the root of a negative number: give that branch a safe argument."
+    }
+
+
 def _in_float64(given: Problem, X: np.ndarray) -> Doubts:
     try:
         with jax.enable_x64(True), occupying(cpu_cores()):
@@ -112,11 +138,12 @@ def doubts_of_answer(
     """Of one run's answer. `current` is the model of `given` as it was compiled."""
     answer = jax.tree.map(np.asarray, answer)
     doubts = coarse_front(np.asarray(answer.F[answer.mask]))
-    if given.space.stochastic:
-        return doubts | _unmeasured(answer)
     if current.calls_the_host:
-        return doubts
+        return doubts | (_unmeasured(answer) if given.space.stochastic else {})
     scattered = scattered_points(given, len(answer.X)).astype(answer.X.dtype)
+    slopes = _missing_slopes(given, current, scattered)
+    if given.space.stochastic:
+        return doubts | slopes | _unmeasured(answer)
     recomputed, sample = (jax.device_get(plain(current, X, None)) for X in (answer.X, scattered))
     if current.is_users_jax:
         # Only float64 can tell a coarse objective from one that is constant but for rounding.
@@ -126,4 +153,4 @@ def doubts_of_answer(
         "Unless the model magnifies rounding errors, that is a compiler's fault: do not trust "
         "this result, and please report it."
     )
-    return doubts | _disagreement(answer, recomputed, sample, cause)
+    return doubts | slopes | _disagreement(answer, recomputed, sample, cause)

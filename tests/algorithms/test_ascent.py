@@ -208,3 +208,11 @@ def test_a_study_knows_its_optimizer(tmp_path):
         assert jm.run_study(study(0.02), tmp_path).to_frame()["igd"].max() < 0.03
     with pytest.raises((jm.StoreError, ValueError), match="optimizer"):
         jm.run_study(study(0.03), tmp_path)
+
+
+def test_a_variable_that_has_no_slope_is_named():
+    def trapped(x):
+        return bowls(x) + jnp.where(x[1] > 9, jnp.sqrt(x[1] - 9), 0)
+
+    with pytest.warns(RuntimeWarning, match=r"for 1 variable\(s\), the first being x2"):
+        jm.minimize(box(trapped, 3), jm.HVAscent(6), generations=7)
