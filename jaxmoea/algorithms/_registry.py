@@ -24,7 +24,7 @@ from jaxmoea.algorithms._rvea import RVEA
 from jaxmoea.algorithms._sms_emoa import SMSEMOA
 from jaxmoea.algorithms._spea2 import SPEA2
 from jaxmoea.core._algorithm import AnyAlgorithm
-from jaxmoea.options._checks import look_up
+from jaxmoea.options._checks import look_up, whole_number
 
 _CLASSES: tuple[type[AnyAlgorithm], ...] = (
     AdaptiveHV,
@@ -36,6 +36,7 @@ _CLASSES: tuple[type[AnyAlgorithm], ...] = (
 )
 _BY_NAME = {cls.name: cls for cls in _CLASSES}
 DEFAULT = "default"
+_LEAST_SIZE = 4
 
 
 def names() -> list[str]:
@@ -54,3 +55,16 @@ def is_default(name: object) -> bool:
 
 def default_name(n_obj: int) -> str:
     return HAEA.name if n_obj == 1 else AdaptiveHV.name
+
+
+def sized_for(algorithm: AnyAlgorithm, evaluations: object, start: int = 0) -> AnyAlgorithm:
+    """An algorithm whose `pop_size` nobody chose, with one that a small budget can pay for."""
+    if (
+        evaluations is None
+        or (budget := whole_number("evaluations", evaluations)) >= algorithm.pop_size
+    ):
+        return algorithm
+    whole_number("evaluations", budget, 2)
+    # The default keeps few members by itself. The others need some generations to search at all.
+    size = budget if isinstance(algorithm, AdaptiveHV) else max(budget // 4, _LEAST_SIZE, start)
+    return algorithm.replace(pop_size=min(size, budget))

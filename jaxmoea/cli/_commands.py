@@ -70,7 +70,9 @@ def run(
         str | None,
         Option(help="A name, or FILE.py:NAME.  [default: adaptive-hv; haea for one objective]"),
     ] = None,
-    pop_size: Annotated[int | None, Option(help="[default: 100]")] = None,
+    pop_size: Annotated[
+        int | None, Option(help="[default: 100, or less for a small budget]")
+    ] = None,
     seeds: Annotated[int, Option(help="How many runs, with seeds from 0.")] = 1,
     evaluations: Annotated[int | None, Option(help="The budget of each run.")] = None,
     generations: Annotated[

@@ -6,8 +6,9 @@ import numpy as np
 import typer
 
 from jaxmoea.cli._console import aligned
-from jaxmoea.engine._warnings import troubles
+from jaxmoea.engine._warnings import beyond_reference, troubles
 from jaxmoea.execution._cells import spelled
+from jaxmoea.execution._interrupts import never_losing_ctrl_c
 from jaxmoea.execution._machine import readable
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._storage import atomic
@@ -59,10 +60,15 @@ def _print_troubles(outcome: Outcome, key: tuple[str, str]) -> None:
         int(runs["evaluations"].sum()),
         int((runs["violation"] > 0).sum()),
     )
-    for note in troubles(len(runs["seed"]), *counts):
+    notes, volumes = troubles(len(runs["seed"]), *counts), runs.get("hv", runs.get("hv_estimate"))
+    # Runs without a feasible point have a warning of their own.
+    if volumes is not None and (missed := np.sum((volumes == 0) & (runs["violation"] <= 0))):
+        notes.append(beyond_reference(missed, len(volumes)))
+    for note in notes:
         typer.echo(f"warning: {spelled(key)}: {note}", err=True)
 
 
+@never_losing_ctrl_c()
 def run_one(settings: JsonTable, out: Path) -> None:
     study = Study(settings, Path.cwd())
     outcome, key = study.run(out, progress=True), study.cells[0].key
@@ -94,18 +100,6 @@ def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
             f"point {scoring['reference_point']}."
         )
     _print_troubles(outcome, key)
-    _print_runs_beyond_reference(runs)
-
-
-def _print_runs_beyond_reference(runs: dict[str, np.ndarray]) -> None:
-    volumes = runs.get("hv", runs.get("hv_estimate"))
-    # Runs without a feasible point have a warning of their own.
-    if volumes is not None and (count := np.sum((volumes == 0) & (runs["violation"] <= 0))):
-        typer.echo(
-            f"warning: in {count:,} of {len(volumes):,} runs no point lies within the reference "
-            "point, so their hypervolume is 0. Raise the budget or --reference, or go by IGD.",
-            err=True,
-        )
 
 
 def _write_fronts(outcome: Outcome, key: tuple[str, str], out: Path) -> None:
@@ -119,6 +113,7 @@ def _write_fronts(outcome: Outcome, key: tuple[str, str], out: Path) -> None:
     typer.echo(f"Wrote runs.csv, {stem}.csv and {stem}.png in {out}")
 
 
+@never_losing_ctrl_c()
 def run_study(file: Path, out: Path, scheduler: str | None) -> None:
     outcome = Study.read(file).run(out, scheduler, progress=True)
     for key in outcome.results:

@@ -20,6 +20,7 @@ from jaxmoea.core._algorithm_checks import (
 )
 from jaxmoea.core._algorithm_code import code_of, latest_code
 from jaxmoea.core._context import Context
+from jaxmoea.core._no_derivative import without_derivative
 from jaxmoea.core._population import Population
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._problem_checks import checked_start
@@ -177,7 +178,8 @@ class Algorithm(Options, Generic[Memory]):
         check_pair(self, problem)
         budget = np.int32(checked_budget(self.pop_size, evaluations))
         points = checked_start(problem.space, start, self.pop_size)
-        state = _init(*as_views((self, problem.space)), random.as_key(key), budget, points)
+        *given, points = without_derivative((*as_views((self, problem.space)), points))
+        state = _init(*given, random.as_key(key), budget, points)
         repairing = model_of(problem) if problem.space.has_repair else None
         return state.replace(code=code_of(self, problem.space), repairing=repairing)
 
@@ -200,7 +202,7 @@ class Algorithm(Options, Generic[Memory]):
             return state.points, state
         if state.space.has_repair and state.repairing is None:
             raise ValueError("ask needs the repair function: give load_state the problem too.")
-        asked = _ask(self, state.replace(code=latest_code(self, state)))
+        asked = _ask(without_derivative(self), state.replace(code=latest_code(self, state)))
         if state.repairing is not None:
             repaired = state.repairing.repaired(state.space, asked.points)
             asked = asked.replace(points=jnp.asarray(repaired))
@@ -229,7 +231,8 @@ class Algorithm(Options, Generic[Memory]):
         if isinstance(state, FirstAsked) and not is_traced(values):
             for note in coarse_sample(np.asarray(values)).values():
                 warnings.warn(note, RuntimeWarning, stacklevel=2)
-        return _tell(self, state, values, limits)
+        algorithm, values, limits = without_derivative((self, values, limits))
+        return _tell(algorithm, state, values, limits)
 
 
 # Where the memory is only handed on.

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxmoea.core._algorithm import Algorithm
 
 DEFAULT_GENERATIONS = 250
+MOST_EVALUATIONS = 2**31 - 1
 
 
 def label_of(algorithm: "Algorithm[Memory]") -> str:
@@ -35,6 +36,11 @@ def checked_budget(pop_size: int, evaluations: object, generations: object = Non
     if evaluations is None:
         count = DEFAULT_GENERATIONS if generations is None else generations
         evaluations = whole_number("generations", count) * pop_size
+        if evaluations > MOST_EVALUATIONS:
+            raise ValueError(
+                f"{count:,} generations of pop_size={pop_size:,} are more than the "
+                f"{MOST_EVALUATIONS:,} evaluations that a run can count: lower one of them."
+            )
     budget = whole_number("evaluations", evaluations)
     if budget < pop_size:
         raise ValueError(

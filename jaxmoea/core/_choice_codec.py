@@ -1,6 +1,7 @@
 """Between a choice's options and its columns, of which one is 1."""
 
 import functools
+import io
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -12,11 +13,22 @@ from jaxtyping import PyTree
 from jaxmoea.core._codecs import Codec, arrays_like
 from jaxmoea.core._kinds import same_option
 from jaxmoea.files._json import JsonTable, plain
+from jaxmoea.files._text import spreadsheet_text
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.kernels._struct import static
 
 SIMPLE = str | numbers.Number | None
+
+
+def _as_pandas_reads(text: str, value: object) -> bool:
+    """Whether `read_csv` turns a cell with that text into the value."""
+    if not isinstance(value, numbers.Real | np.bool_):
+        return False
+    import pandas as pd
+
+    cell = pd.read_csv(io.StringIO('cell\n"{}"'.format(text.replace('"', '""'))))["cell"]
+    return bool(cell.isna().all() if pd.isna(value) else cell.tolist() == [value])
 
 
 class Listed:
@@ -65,11 +77,14 @@ class Listed:
             lambda option, _: option is value,
             lambda option, _: same_option(option, value),
             lambda option, label: str(label) == str(plain(value)) or (missing and option is None),
+            lambda _, label: spreadsheet_text(str(label)) == str(value),
+            # pandas reads such options as "NA" and "" as missing, and "01" or "TRUE" as values.
+            lambda _, label: isinstance(label, str) and _as_pandas_reads(label, value),
         )
         for test in tests:
-            for place, option in enumerate(self.options):
-                if test(option, self.labels[place]):
-                    return place
+            places = [n for n, each in enumerate(self.options) if test(each, self.labels[n])]
+            if len(places) == 1 or (places and test is not tests[-1]):
+                return places[0]
         raise ValueError(f"is {value!r}, not one of {self.labels!r:.200}")
 
 

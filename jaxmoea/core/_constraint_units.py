@@ -4,6 +4,9 @@ A constraint's unit is its typical violation in the first step of the run that v
 until then, and never changes afterwards, so that earlier and later points stay comparable.
 """
 
+from types import ModuleType
+from typing import TypeVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,15 +15,17 @@ from jaxtyping import Float
 from jaxmoea.core._population import Population
 from jaxmoea.kernels._arrays import nonzero
 from jaxmoea.kernels._backend import when
-from jaxmoea.kernels._shapes import AnyArray
+
+A = TypeVar("A", np.ndarray, Array)
 
 # Programs are compiled before a Python model has shown how many constraints it has.
 PYTHON_COLUMNS = 128
 
 
-def violations(G: Float[AnyArray, "*points k"], width: int) -> Float[AnyArray, "*points width"]:
+def violations(G: Float[A, "*points k"], width: int) -> Float[A, "*points width"]:
     """The constraints' positive parts in `width` columns, which neighbours share if need be."""
-    xp, (*rows, count) = np if isinstance(G, np.ndarray) else jnp, G.shape
+    xp: ModuleType = np if isinstance(G, np.ndarray) else jnp
+    *rows, count = G.shape
     parts, sharing = xp.where(xp.isfinite(G), xp.maximum(G, 0), np.inf), -(-count // width)
     if sharing * width > count:
         parts = xp.concatenate([parts, xp.zeros((*rows, sharing * width - count), G.dtype)], -1)

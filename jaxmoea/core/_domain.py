@@ -8,13 +8,17 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxmoea.core import _problem_checks as checks
+from jaxmoea.core._exact_points import ExactPoints
 from jaxmoea.core._legend import Legend
 from jaxmoea.core._python_calls import PythonFunction
 from jaxmoea.core._python_model import PythonForm
 from jaxmoea.core._space import Space
 from jaxmoea.core._variables import Variables
+from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.options._checks import true_or_false, whole_number
+
+_MOST_OBJECTIVES = 1_000_000
 
 
 def _checked_names(names: object, variables: Variables | None) -> tuple[str, ...] | None:
@@ -82,7 +86,10 @@ class Domain(NamedTuple):
         names = self.objective_names
         if n_obj is None and names is None:
             raise TypeError("Say how many objectives there are, with n_obj or objective_names.")
-        count = whole_number("n_obj", len(names) if names and n_obj is None else n_obj)
+        given = len(names) if names and n_obj is None else n_obj
+        count = whole_number("n_obj", given, 1, _MOST_OBJECTIVES)
         space = self.space(count, maximize, constrained)
-        legend = Legend(space.n_var, space.maximize, names, self.variables, True).on_host()
+        ends = self.lower, self.upper
+        exact = None if is_traced(ends) else ExactPoints(*map(np.asarray, ends))
+        legend = Legend(space.n_var, space.maximize, names, self.variables, True, exact).on_host()
         return PythonForm(legend, space, repair, true_or_false("batched", batched))

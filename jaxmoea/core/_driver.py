@@ -124,7 +124,7 @@ def ask(
     points = state.space.repair(_context(algorithm, state, _REPAIR).key, X)
     if state.remeasuring is not None:
         active = state.remeasuring.takes(state.evaluations, len(X))
-        plan = state.remeasuring.before(active, lambda: answer(algorithm, state))
+        plan = state.remeasuring.before(active, functools.partial(answer, algorithm, state))
         points = jnp.where(active, plan.points(len(X)), points)
         state = state.replace(remeasuring=plan)
     return state.into(Asked, points=points, note=note)
@@ -178,6 +178,10 @@ def normalizes_constraints(algorithm: "Algorithm[Memory]", revision: int) -> boo
     return revision > 2 and algorithm.normalize is not False
 
 
+def _structure(tree: PyTree) -> object:
+    return jax.tree.structure(tree)
+
+
 def _learns_units(
     algorithm: "Algorithm[Memory]", state: FirstAsked, population: Population, G: Array
 ) -> bool:
@@ -194,10 +198,10 @@ def _learns_units(
         return first.memory, second.memory, algorithm.answer(second.memory)
 
     try:
-        before, after, chosen = map(jax.tree.structure, jax.eval_shape(rehearsal))
+        before, after, chosen = map(_structure, jax.eval_shape(rehearsal))
     except Exception:
         return False
-    return before == after and chosen != jax.tree.structure(population)
+    return before == after and chosen != _structure(population)
 
 
 def _started(

@@ -12,7 +12,7 @@ from jaxtyping import Float, PyTree
 from jaxmoea.core._legend import Legend
 from jaxmoea.core._model import Keys, Model, Traces
 from jaxmoea.core._packing import unpacked
-from jaxmoea.core._problem_checks import any_point
+from jaxmoea.core._problem_checks import any_point, check_params_shapes
 from jaxmoea.core._returned import Extras, named_objectives, without_extras
 from jaxmoea.core._slopes import Pullback
 from jaxmoea.core._space import Space
@@ -113,6 +113,8 @@ class UsersFunctions(JaxModel):
     equalities: ByIdentity | None = static()
     repairer: ByIdentity | None = static()
     objective_names: tuple[str, ...] | None = static()
+    # Those of the `params` that the functions were first checked with.
+    params_shapes: tuple[tuple[int, ...], ...] = static()
 
     @property
     def is_users_jax(self) -> bool:
@@ -122,6 +124,7 @@ class UsersFunctions(JaxModel):
         return Legend(space.n_var, space.maximize, self.objective_names, self.variables)
 
     def arguments(self, x: Array, words: Array | None = None) -> list[PyTree]:
+        check_params_shapes(self.params, self.params_shapes)
         params = [] if self.params is None else [unpacked(self.params)]
         key = [] if words is None else [jax.random.wrap_key_data(words, impl="threefry2x32")]
         return [design_of(self.variables, x, in_python=False), *params, *key]

@@ -1,7 +1,7 @@
 """The kinds of variable that users declare."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 
 import numpy as np
 
@@ -10,6 +10,12 @@ from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.options._checks import real_number, true_or_false, whole_number
 
 Shape = int | Sequence[int] | None
+MOST_VARIABLES = 10_000_000
+
+
+def check_variable_count(count: int) -> None:
+    if count > MOST_VARIABLES:
+        raise ValueError(f"A problem may have {MOST_VARIABLES:,} variables, not {count:,}.")
 
 
 def _set_range(variable: "Real | Integer", low: ArrayLike, high: ArrayLike, shape: Shape) -> None:
@@ -101,9 +107,13 @@ class Choice:
         # A set's order changes from one process to the next, and the runs would too.
         if isinstance(options, str | bytes | Set | Mapping) or not isinstance(options, Iterable):
             raise TypeError(f"Choice takes a list of options, not {options!r}.")
+        check_variable_count(len(options) if isinstance(options, Sized) else 0)
         listed = vars(self)["options"] = tuple(options)
         if not listed:
             raise ValueError("Choice needs at least one option.")
+        # Comparing every pair of many options would take hours.
+        if all(type(o) in (str, int, float) for o in listed) and len(set(listed)) == len(listed):
+            return
         for place, option in enumerate(listed):
             if any(same_option(option, earlier) for earlier in listed[:place]):
                 raise ValueError(f"Choice lists the option {option!r} more than once.")

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, PyTree
 
+from jaxmoea.core._exact_points import ExactPoints
 from jaxmoea.core._variables import Variables, design_of
 from jaxmoea.files._json import JsonTable
 
@@ -18,6 +19,7 @@ class Legend:
     objective_names: tuple[str, ...] | None = None
     variables: Variables | None = None
     in_python: bool = False
+    exact: ExactPoints | None = None
 
     @property
     def objective_titles(self) -> list[str]:
@@ -34,14 +36,16 @@ class Legend:
         """Of a column that we add, which makes way for the user's names."""
         return free_titles([title], [*self.variable_titles, *self.objective_titles])[0]
 
-    def _as_received(self, X: np.ndarray) -> np.ndarray:
-        return np.array(X, float if self.in_python else None)
+    def as_received(self, X: np.ndarray) -> np.ndarray:
+        """A copy of some points, with the numbers that the model gets for them."""
+        return self.exact.of(X) if self.exact else np.array(X, float if self.in_python else None)
 
     def designs(self, X: Float[np.ndarray, "points n_var"]) -> list[PyTree]:
-        return [design_of(self.variables, x, self.in_python) for x in self._as_received(X)]
+        return [design_of(self.variables, x, self.in_python) for x in self.as_received(X)]
 
     def variable_columns(self, X: Float[np.ndarray, "points n_var"]) -> dict[str, np.ndarray]:
-        cells = X.T if self.variables is None else self.variables.cells(self._as_received(X))
+        X = self.as_received(X)
+        cells = X.T if self.variables is None else self.variables.cells(X)
         return dict(zip(self.variable_titles, cells, strict=True))
 
     def objective_columns(self, F: Float[np.ndarray, "points n_obj"]) -> dict[str, np.ndarray]:

@@ -20,10 +20,11 @@ from jaxmoea.core._problem_display import problem_html
 from jaxmoea.core._pymoo import PymooProblem, pymoo_function, pymoo_space
 from jaxmoea.core._python_calls import Caller, ModelCall, PythonFunction
 from jaxmoea.core._python_model import ExternalModel, PythonModel
+from jaxmoea.core._representable import check_params, check_variables
 from jaxmoea.core._space import Space
 from jaxmoea.core._variables import design_of, points_of
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import is_traced
+from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 from jaxmoea.kernels._struct import ByIdentity, Node, static
 from jaxmoea.options._checks import real_number, true_or_false, whole_number
@@ -95,7 +96,10 @@ class Problem(Node):
         limits, equal, mend = (None if f is None else ByIdentity(f) for f in others.values())
         numbers = packed(params), domain.variables, real_number("tolerance", tolerance, 0)
         names = domain.objective_names
-        model = UsersFunctions(*numbers, ByIdentity(objectives), limits, equal, mend, names)
+        check_params(params)
+        check_variables(domain.variables)
+        shapes = tuple(map(np.shape, jax.tree.leaves(numbers[0])))
+        model = UsersFunctions(*numbers, ByIdentity(objectives), limits, equal, mend, names, shapes)
         n_obj = checks.checked_outputs(objectives, others, len(domain.lower), model, noisy)
         constrained = constraints is not None or equalities is not None
         space = domain.space(n_obj, maximize, constrained).replace(remeasure=share * noisy)
@@ -231,6 +235,7 @@ class Problem(Node):
             raise ValueError(f"params must be shaped like {self.params!r}, not {params!r}.")
         if params is None:
             return self
+        check_params(params)
         return self._with(_model=self._model.replace(params=packed(params)))
 
     def design(self, x: Real[ArrayLike, " n_var"]) -> PyTree:
@@ -238,7 +243,7 @@ class Problem(Node):
         if np.shape(x) != (self.n_var,):
             raise ValueError(f"x must be one point of shape ({self.n_var},), not {np.shape(x)}.")
         legend = legend_of(self)
-        point = np.array(x, float) if legend.in_python else jnp.asarray(x, float)
+        point = legend.as_received(np.asarray(x)) if legend.in_python else jnp.asarray(x, float)
         return design_of(legend.variables, point, legend.in_python)
 
     def designs(self, X: Real[ArrayLike, "points n_var"]) -> list[PyTree]:
@@ -249,7 +254,7 @@ class Problem(Node):
         """The inverse of `designs`: rows for `evaluate` and `start`."""
         legend = legend_of(self).on_host()
         X = points_of(legend.variables, designs, legend.in_python)
-        return np.clip(self._points(X), self.lower, self.upper) if legend.variables else X
+        return clipped_to_bounds(self, np.asarray(self._points(X))) if legend.variables else X
 
     def evaluate(
         self, X: Real[ArrayLike, "points n_var"], key: Array | None = None
@@ -304,6 +309,14 @@ def model_of(problem: Problem) -> Model:
 
 def legend_of(problem: Problem) -> Legend:
     return model_of(problem).legend(problem.space)
+
+
+def clipped_to_bounds(problem: Problem, X: np.ndarray) -> np.ndarray:
+    """Within the bounds, which were rounded inwards. A Python model still gets the given points."""
+    inside = np.clip(X, problem.lower, problem.upper)
+    if (exact := legend_of(problem).exact) is not None:
+        exact.note(X, inside.astype(float_type()))
+    return inside
 
 
 def _checked_share(remeasure: float) -> float:

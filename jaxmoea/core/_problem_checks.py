@@ -1,14 +1,15 @@
 """Checks on users' problems and starting points, made before anything compiles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
+from jaxmoea.core._kinds import check_variable_count
 from jaxmoea.core._space import Space
 from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
@@ -40,6 +41,7 @@ def bound_vectors(lower: ArrayLike, upper: ArrayLike) -> tuple[AnyArray, AnyArra
             f"lower and upper must list one bound per variable, such as [0, 0] and [1, 1]; "
             f"their shapes are {low.shape} and {high.shape}."
         )
+    check_variable_count(max(low.size, high.size))
     if low.ndim == high.ndim and len(low) != len(high):
         raise ValueError(
             f"lower has {len(low)} values but upper has {len(high)}: give them the same length."
@@ -69,6 +71,7 @@ def checked_bounds(
     refuse(lower > upper, "the bounds are crossed; lower must not exceed upper")
     reach = np.maximum(abs(lower), abs(upper))
     refuse(reach > limits.max / 4, f"too large for {kind}; rescale the variable{hint}")
+    refuse((reach > 0) & (reach < 1024 * limits.tiny), f"too small for {kind}; rescale it{hint}")
     refuse(
         whole & (np.maximum(reach, upper - lower) > 2.0 ** (limits.nmant + 1)),
         f"{kind} cannot hold every integer in that range; narrow it{hint}",
@@ -78,6 +81,9 @@ def checked_bounds(
     fixed = lower == upper
     low = np.where((low < lower) & ~fixed, np.nextafter(low, kind.type(np.inf)), low)
     high = np.where((high > upper) & ~fixed, np.nextafter(high, kind.type(-np.inf)), high)
+    # XLA takes numbers below `tiny` for 0, which is outside such bounds.
+    low = np.where((lower > 0) & (low < limits.tiny), limits.tiny, low)
+    high = np.where((upper < 0) & (high > -limits.tiny), -limits.tiny, high)
     refuse((low >= high) & ~fixed, f"{kind} has no values between them; shift the variable{hint}")
     low = np.where(whole, np.ceil(lower), low)
     high = np.where(whole, np.floor(upper), high)
@@ -86,6 +92,18 @@ def checked_bounds(
 
 def any_point(n_var: int) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct((n_var,), float_type())
+
+
+def check_params_shapes(params: PyTree, first: Sequence[tuple[int, ...]]) -> None:
+    """A table may get more or fewer rows, but broadcasting would make nonsense of other changes."""
+    for (path, leaf), then in zip(jax.tree.leaves_with_path(params), first, strict=True):
+        now = np.shape(leaf)
+        if len(now) != len(then) or any(a == 1 != b for a, b in zip(now, then, strict=True)):
+            raise ValueError(
+                f"params{jax.tree_util.keystr(path)} has shape {now}, but the problem was built "
+                f"with {then}. To solve several problems at once, call with_params under jax.vmap, "
+                "or give sweep a grid of params. For one of another size, build a new Problem."
+            )
 
 
 def checked_outputs(

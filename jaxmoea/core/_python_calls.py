@@ -1,7 +1,7 @@
 """Calling a user's plain Python functions on the host."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -64,6 +64,16 @@ def _side_by_side(columns: list[ArrayLike]) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
+def _is_failure(returned: object) -> bool:
+    """Whether it is a single NaN or infinity, or a list of NaN, in place of all that is due."""
+    if isinstance(returned, float | np.floating):
+        return not np.isfinite(returned)
+    if isinstance(returned, np.ndarray | jax.Array) and returned.size == 1:
+        return bool(returned.dtype.kind == "f" and not np.isfinite(returned).all())
+    nan = lambda item: isinstance(item, float | np.floating) and np.isnan(item)
+    return isinstance(returned, list | tuple) and bool(returned) and all(map(nan, returned))
+
+
 @dataclass(frozen=True)
 class ModelCall:
     """One call of the user's functions; a class, so that a process pool can pickle it."""
@@ -77,6 +87,8 @@ class ModelCall:
 
     def _objectives(self, design: Any) -> tuple[Any, list[Any], Extras]:
         values, extras = without_extras(self.objectives(design))
+        if _is_failure(values):
+            return np.ravel(values)[0], [], extras
         values, *limits = values if self.constraints is True else (values,)
         if self.constraints is True and len(limits) != 1:
             raise ValueError("With constraints=True, fn must return (objectives, constraints).")
@@ -102,6 +114,7 @@ class ModelCall:
     @staticmethod
     def _table(values: ArrayLike, rows: tuple[int, ...], name: str) -> np.ndarray:
         table = np.asarray(values, float)
+        table = np.full(rows, table) if rows and not table.ndim and _is_failure(table) else table
         table = table[..., None] if table.shape == rows else table
         if table.shape[:-1] != rows:
             wanted = f"one row for each of the {rows[0]} points" if rows else "a vector"
@@ -136,6 +149,11 @@ class Ledger:
         least = np.finfo(dtype).tiny * (self.violation > 0)
         with np.errstate(over="ignore"):
             return self.F.astype(dtype), np.maximum(self.violation, least).astype(dtype)
+
+
+def _is_a_dead_worker(error: Exception) -> bool:
+    # The second is Dask's, which need not be installed.
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
 
 
 def _shared_out(rows: np.ndarray, count: int) -> list[np.ndarray]:
@@ -173,19 +191,43 @@ class Caller:
             return
         points = np.array(X, float)
         shares = _shared_out(rows, min(len(rows), self.workers)) if self.batched else rows
-        for index, outputs in as_returned(self.executor, self.call, [points[s] for s in shares]):
-            if (count := outputs.F.shape[-1]) != self.n_obj:
-                raise ValueError(
-                    f"fn returned {count} objectives per point, but n_obj is {self.n_obj}."
-                )
-            yield shares[index], outputs
+        waiting = dict(enumerate(points[share] for share in shares))
+        try:
+            for index, outputs in as_returned(self.executor, self.call, list(waiting.values())):
+                del waiting[index]
+                yield shares[index], self._with_every_objective(outputs)
+        except Exception as error:
+            if _is_a_dead_worker(error):
+                self._name_points_under_way(error, list(waiting.values())[: self.workers])
+            raise
+
+    def _with_every_objective(self, outputs: Outputs) -> Outputs:
+        count = outputs.F.shape[-1]
+        if count == self.n_obj:
+            return outputs
+        if count == 1 and not np.isfinite(outputs.F).any():
+            return outputs._replace(F=outputs.F.repeat(self.n_obj, axis=-1))
+        raise ValueError(f"fn returned {count} objectives per point, but n_obj is {self.n_obj}.")
+
+    def _name_points_under_way(self, error: Exception, points: list[np.ndarray]) -> None:
+        """A pool does not say which point its worker had, but it takes them in order."""
+        variables = self.call.variables
+        for x in points:
+            error.add_note(f"A worker died while the pool may have had x = {_shown(variables, x)}")
+            vars(error).setdefault("point", design_of(variables, x, in_python=True))
 
     def __call__(self, X: AnyArray) -> tuple[np.ndarray, np.ndarray]:
         """Objectives and constraints, one row per point."""
         pieces = sorted(self.outputs(X, np.arange(len(X))), key=lambda piece: np.min(piece[0]))
         if not pieces:
             return np.zeros((0, self.n_obj)), np.zeros((0, 0))
-        return np.vstack([o.F for _, o in pieces]), np.vstack([o.G for _, o in pieces])
+        # A failed evaluation may have given fewer constraints.
+        limits = [np.atleast_2d(outputs.G) for _, outputs in pieces]
+        width = max(G.shape[1] for G in limits)
+        filled = [
+            np.pad(G, ((0, 0), (0, width - G.shape[1])), constant_values=np.nan) for G in limits
+        ]
+        return np.vstack([outputs.F for _, outputs in pieces]), np.vstack(filled)
 
     def assess(
         self, X: AnyArray, active: AnyArray, width: int, dtype: np.dtype

@@ -49,9 +49,12 @@ class PythonForm:
         return np.asarray(point, float)
 
     def repaired(self, X: AnyArray) -> np.ndarray:
-        points = np.array(X, float)
+        points = self.legend.as_received(np.asarray(X))
         new = self._repaired(points) if self.batched else np.array([*map(self._repaired, points)])
-        return checked_points(self.space, new, "repair's").astype(X.dtype)
+        rounded = checked_points(self.space, new, "repair's").astype(X.dtype)
+        if self.legend.exact is not None:
+            self.legend.exact.note(new, rounded)
+        return rounded
 
 
 def _on_the_host(repaired: Callable[[AnyArray], np.ndarray], X: AnyArray) -> AnyArray:
@@ -90,13 +93,16 @@ class PythonModel(Model):
     def legend(self, space: Space) -> Legend:
         return self.form.legend
 
+    def received(self, X: AnyArray) -> np.ndarray:
+        return self.form.legend.as_received(np.asarray(X))
+
     def evaluate(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
         if is_traced(X):
             return self.assess(jnp.asarray(X), jnp.ones(len(X), bool))[0]
-        return jnp.asarray(self.caller(X)[0], float)
+        return jnp.asarray(self.caller(self.received(X))[0], float)
 
     def evaluate_constraints(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
-        return jnp.asarray(self.caller(X)[1], float)
+        return jnp.asarray(self.caller(self.received(X))[1], float)
 
     def _watched(self, function: Callable[..., T]) -> Callable[..., T]:
         def call(*arguments: object) -> T:
@@ -115,7 +121,7 @@ class PythonModel(Model):
         caller, dtype = self.caller, float_type()
         width = PYTHON_COLUMNS if self.form.space.constrained else 1
         shapes = [jax.ShapeDtypeStruct((len(X), size), dtype) for size in (caller.n_obj, width)]
-        assess = self._watched(lambda points, rows: caller.assess(points, rows, width, dtype))
+        assess = self._watched(lambda X, rows: caller.assess(self.received(X), rows, width, dtype))
         return jax.pure_callback(assess, tuple(shapes), X, active, vmap_method="sequential")
 
     def for_gradients(self, space: Space) -> NoReturn:

@@ -14,7 +14,7 @@ from jaxtyping import Float, PyTree
 from jaxmoea.core._blocks import Block
 from jaxmoea.core._choice_codec import Listed, OneHot
 from jaxmoea.core._codecs import Around, Codec, Interval, Logarithm, Order, Simplex, Whole
-from jaxmoea.core._kinds import Choice, Integer, Permutation, Real, Shares
+from jaxmoea.core._kinds import Choice, Integer, Permutation, Real, Shares, check_variable_count
 from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray
@@ -117,6 +117,7 @@ class Variables(Struct):
         if not pairs:
             raise ValueError(f"variables must hold at least one variable, not be {tree!r}.")
         parts = tuple(_codec(_name(path), declared) for path, declared in pairs)
+        check_variable_count(sum(part.size for part in parts))
         variables = Variables(parts, structure, tuple(path for path, _ in pairs))
         for title, count in Counter(variables.titles).most_common(1):
             if count > 1:

@@ -32,6 +32,8 @@ class Wishes(NamedTuple):
     record: bool | None
     callback: Callable[[RunSoFar], object] | None
     known: Known | None
+    # Whether the call left `pop_size` to us, so that a journal's may be taken.
+    any_size: bool
 
 
 def _room_unasked(runs: int) -> float:
@@ -72,10 +74,13 @@ def _one_at_a_time(callback: Callable[[RunSoFar], object], cell: Cell) -> Callab
     return call
 
 
-def _shared_values(journal: Journal | None) -> SharedValues:
+def _shared_values(cell: Cell, journal: Journal | None) -> SharedValues:
     shared = SharedValues()
     for x, f, g, extras in journal.entries.values() if journal else ():
-        shared.put(x.astype(float_type()), Outputs(f, g, extras))
+        shared.put(
+            x.clip(cell.problem.lower, cell.problem.upper).astype(float_type()),
+            Outputs(f, g, extras),
+        )
     return shared
 
 
@@ -88,7 +93,7 @@ def keeping_books(cell: Cell, wishes: Wishes, runs: int) -> Iterator[Cell]:
     with contextlib.ExitStack() as stack:
         journal = None
         if wishes.journal is not None:
-            cell, journal = stack.enter_context(opened(Path(wishes.journal), cell))
-        shared = _shared_values(journal) if wishes.unique and (runs > 1 or journal) else None
+            cell, journal = stack.enter_context(opened(Path(wishes.journal), cell, wishes.any_size))
+        shared = _shared_values(cell, journal) if wishes.unique and (runs > 1 or journal) else None
         books = Bookkeeping(room, bool(wishes.unique), shared, journal, wishes.known, callback)
         yield dataclasses.replace(cell, bookkeeping=books)

@@ -13,6 +13,7 @@ from jaxmoea.execution._answer import Record
 from jaxmoea.execution._batch import Batch
 from jaxmoea.execution._cells import Cell, Key
 from jaxmoea.execution._execute import Tally, execute
+from jaxmoea.execution._interrupts import never_losing_ctrl_c
 from jaxmoea.execution._machine import Machine, check_results_fit
 from jaxmoea.execution._schedule import Schedule
 from jaxmoea.execution._stopping import Stopping
@@ -21,6 +22,7 @@ from jaxmoea.execution._workers import LocalWorkers
 from jaxmoea.options._checks import whole_number
 
 
+@never_losing_ctrl_c()
 def run_in_memory(
     cells: Sequence[Cell], seeds: Sequence[int], stopping: Stopping, tile: object, progress: bool
 ) -> tuple[dict[Key, Record], Tally, Machine]:
@@ -54,5 +56,5 @@ def run_in_memory(
         flags = np.concatenate([block["unfinished"] for block in results.values()])
         also = f", and {flags.sum()} marked as unfinished" * bool(flags.any())
         message = f"Interrupted: keeping {np.sum(~flags)} finished runs{also}."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
     return results, tally, machine

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxmoea.core._exact_points import ExactPoints
 from jaxmoea.core._legend import Legend, free_titles
 from jaxmoea.core._problem import model_of
 from jaxmoea.core._python_calls import Outputs
@@ -74,19 +75,24 @@ def _changes(now: Identity, header: JsonTable, contents: Contents) -> list[str]:
     )
 
 
-def _as_begun(cell: Cell, path: Path, contents: Contents) -> Cell:
-    """A run goes on under the rules that it began with."""
-    if cell.algorithm.revision != REVISION:
-        return cell
-    revision = revision_of(contents.header["settings"]["algorithm"], path)
-    return dataclasses.replace(cell, algorithm=cell.algorithm.replace(revision=revision))
+def _as_begun(cell: Cell, path: Path, contents: Contents, any_size: bool) -> Cell:
+    """A run goes on under the rules that it began with, and the size that its budget gave it."""
+    algorithm, stored = cell.algorithm, contents.header["settings"]["algorithm"]
+    if algorithm.revision == REVISION:
+        algorithm = algorithm.replace(revision=revision_of(stored, path))
+    given = 0 if cell.start is None else len(cell.start)
+    if any_size and given <= stored["pop_size"] < algorithm.pop_size:
+        algorithm = algorithm.replace(pop_size=stored["pop_size"])
+    return dataclasses.replace(cell, algorithm=algorithm)
 
 
 @contextlib.contextmanager
-def opened(path: Path, cell: Cell) -> Iterator[tuple[Cell, Journal]]:
-    """The journal, and the cell under the revision that the journal was begun with."""
+def opened(path: Path, cell: Cell, any_size: bool) -> Iterator[tuple[Cell, Journal]]:
+    """The journal, and the cell as the journal began it."""
     if path.is_dir():
         raise StoreError(f"journal must be the path of a file, but {path} is a folder.")
+    # Writers that come by different links must meet at one lock.
+    path = path.resolve() if path.is_symlink() else path
     now = identity(cell.problem, Reach(own_code(cell.problem)), None)
     with sole_writer_of(path):
         contents = journal_file.read(path) if path.exists() and path.stat().st_size else None
@@ -95,7 +101,7 @@ def opened(path: Path, cell: Cell) -> Iterator[tuple[Cell, Journal]]:
             contents = journal_file.read(path)
         else:
             with _blaming_the_header(path):
-                cell = _as_begun(cell, path, contents)
+                cell = _as_begun(cell, path, contents, any_size)
                 changes = _changes(now, _header(cell, now), contents)
             for change in changes[:1]:
                 raise StoreError(f"{path} is the journal of another call: {change}. {_REMEDY}")
@@ -126,7 +132,12 @@ def read_journal(path: str | os.PathLike[str]) -> "pd.DataFrame":
     header, entries, _ = journal_file.read(Path(path))
     with _blaming_the_header(Path(path)):
         legend = Legend.from_fingerprint(header["problem"]["fingerprint"])
-        shape = legend.n_var, len(legend.maximize), np.dtype(header["settings"]["precision"])
+        precision = np.dtype(header["settings"]["precision"])
+    X = np.reshape([entry.x for entry in entries.values()], (-1, legend.n_var))
+    if (X.astype(precision) != X).any():
+        legend = dataclasses.replace(legend, exact=(exact := ExactPoints(np.zeros(0), np.zeros(0))))
+        exact.note(X, X.astype(precision))
+    shape = legend.n_var, len(legend.maximize), precision
     logs = {seed: Logbook(*shape, math.inf) for seed in sorted({s for s, _ in entries} or {0})}
     for (seed, number), (x, *outputs) in entries.items():
         logs[seed].enter(np.array(number), x, Outputs(*outputs))  # type: ignore[arg-type]

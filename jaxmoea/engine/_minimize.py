@@ -5,10 +5,11 @@ import math
 import os
 from collections.abc import Callable, Sequence
 
-from jaxmoea.algorithms._registry import default_name, get, is_default
+from jaxmoea.algorithms._registry import default_name, get, is_default, sized_for
 from jaxmoea.core._algorithm import AnyAlgorithm, check_pair, checked_algorithm
-from jaxmoea.core._algorithm_checks import checked_budget, label_of
+from jaxmoea.core._algorithm_checks import MOST_EVALUATIONS, checked_budget, label_of
 from jaxmoea.core._problem import Problem
+from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.engine._accounts import Wishes, keeping_books
 from jaxmoea.engine._in_memory import run_in_memory
 from jaxmoea.engine._one_run import RunSoFar
@@ -22,20 +23,18 @@ from jaxmoea.options._checks import real_number, whole_number
 from jaxmoea.problems import get as get_problem
 from jaxmoea.problems._stack import Stack
 
-_NO_LIMIT = 2**31 - 1
-
 
 def _budget(pop_size: int, evaluations: int | None, generations: int | None, prepaid: int) -> int:
     """With the starting points that cost nothing, which a run counts like any others."""
     if evaluations is None:
-        return min(checked_budget(pop_size, None, generations) + prepaid, _NO_LIMIT)
+        return min(checked_budget(pop_size, None, generations) + prepaid, MOST_EVALUATIONS)
     if prepaid:
         if whole_number("evaluations", evaluations) + prepaid < pop_size:
             raise ValueError(
                 f"evaluations={evaluations} and the {prepaid} usable points of start are less "
                 f"than one population of {pop_size}."
             )
-        evaluations = min(evaluations + prepaid, _NO_LIMIT)
+        evaluations = min(evaluations + prepaid, MOST_EVALUATIONS)
     return checked_budget(pop_size, evaluations, generations)
 
 
@@ -57,6 +56,7 @@ def minimize(
     journal: str | os.PathLike[str] | None = None,
     record: bool | None = None,
     callback: Callable[[RunSoFar], object] | None = None,
+    pop_size: int | None = None,
 ) -> Result:
     """Run an algorithm on a problem once per seed, on every core or accelerator.
 
@@ -86,13 +86,17 @@ def minimize(
             up to 1 GB, for Python models and with `unique`, `journal` or evaluated `start` points.
         callback: Called with a `RunSoFar` after each generation, or each step where evaluations
             can be recorded. A true result ends that run.
+        pop_size: Replaces the algorithm's. One that you only name has 100, or fewer if
+            `evaluations` is less than that.
     """
     problem = get_problem(problem) if isinstance(problem, str) else problem
     if isinstance(problem, Stack):
         raise TypeError("minimize takes one problem: give a stack to sweep, or vmap run over it.")
     if algorithm is None or is_default(algorithm):
         algorithm = default_name(getattr(problem, "n_obj", 2))
+    any_size = isinstance(algorithm, str) and pop_size is None
     algorithm = get(algorithm) if isinstance(algorithm, str) else checked_algorithm(algorithm)
+    algorithm = algorithm if pop_size is None else algorithm.replace(pop_size=pop_size)
     check_pair(algorithm, problem)
     stopping = Stopping(
         math.inf if seconds is None else real_number("seconds", seconds, 1e-6),
@@ -100,12 +104,17 @@ def minimize(
         real_number("stall_tolerance", stall_tolerance, 0),
     )
     points, known = starting_points(problem, start, algorithm.pop_size)
-    planned = _budget(algorithm.pop_size, evaluations, generations, known.used if known else 0)
+    prepaid = known.used if known else 0
+    if any_size and evaluations is not None:
+        total = min(whole_number("evaluations", evaluations) + prepaid, MOST_EVALUATIONS)
+        algorithm = sized_for(algorithm, total, 0 if points is None else len(points))
+        checked_start(problem.space, points, algorithm.pop_size)
+    planned = _budget(algorithm.pop_size, evaluations, generations, prepaid)
     open_ended = evaluations is None and generations is None and (seconds or stall)
     key = (problem.name, label_of(algorithm))
-    limit = _NO_LIMIT if open_ended else planned
+    limit = MOST_EVALUATIONS if open_ended else planned
     cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
-    seeds, wishes = checked_seeds(seeds), Wishes(unique, journal, record, callback, known)
+    seeds, wishes = checked_seeds(seeds), Wishes(unique, journal, record, callback, known, any_size)
     with keeping_books(cell, wishes, len(seeds)) as cell:
         arrays, tally, machine = run_in_memory([cell], seeds, stopping, tile, progress)
     error = tally.errors.get(key)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from jaxmoea.algorithms._registry import sized_for
 from jaxmoea.core._algorithm import AnyAlgorithm, check_pair
 from jaxmoea.core._algorithm_checks import checked_budget
 from jaxmoea.core._problem import Problem
@@ -93,6 +94,12 @@ def _algorithm(catalogue: Catalogue, entry: Entry, pop_size: object, n_obj: int)
         raise TypeError(f"{error}{hint}") from error
 
 
+def _has_any_size(entry: Entry, pop_size: object) -> bool:
+    """Whether it names a built-in algorithm, or none, and nothing sets that one's `pop_size`."""
+    named = isinstance(entry.subject, str | None) and ".py" not in (entry.subject or "")
+    return named and pop_size is None and not {"pop_size", "weights"} & entry.options.keys()
+
+
 def plan(
     problems: object,
     algorithms: object,
@@ -149,6 +156,8 @@ def _cells_of(
     for name in dict.fromkeys(wanted or methods):
         with blaming(spelled(key := (label, name))):
             algorithm = _algorithm(catalogue, methods[name], settings["pop_size"], problem.n_obj)
+            if _has_any_size(methods[name], settings["pop_size"]):
+                algorithm = sized_for(algorithm, budget[0])
             check_pair(algorithm, problem)
             limit = checked_budget(algorithm.pop_size, *budget)
         yield Cell(key, problem, algorithm, limit, limit, history, None, settings["reference"])

@@ -41,10 +41,13 @@ def evaluated_again(
 ) -> Literal["same", "noisy", "other"]:
     """How a few recorded points' values compare with those that the model gives now."""
     model = cast(PythonModel, model_of(problem))
-    tolerance = max(4 * float(np.finfo(recorded.F.dtype).eps), 1e-9)
+    # A journal has each point as the model got it, and a study has it in the working precision.
+    rounded = recorded.X.dtype == np.float32
+    tolerance = 1e-5 if rounded else 1e-9
 
     def values(row: int) -> np.ndarray:
-        F, G = model.caller(recorded.X[row : row + 1])
+        x = recorded.X[row : row + 1]
+        F, G = model.caller(model.received(model.repaired(problem.space, x)) if rounded else x)
         return np.hstack([F[0], G[0] if np.ndim(recorded.limits[row]) else violation_of(G)])
 
     for row in _rows_to_repeat(problem, recorded):

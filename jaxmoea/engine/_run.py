@@ -3,7 +3,6 @@
 import functools
 import warnings
 from collections.abc import Callable
-from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +15,7 @@ from jaxmoea.core._algorithm_checks import check_continuation, checked_budget, r
 from jaxmoea.core._algorithm_code import code_of
 from jaxmoea.core._driver import children_per_step, first_size
 from jaxmoea.core._model import Model
+from jaxmoea.core._no_derivative import without_derivative
 from jaxmoea.core._problem import Problem, legend_of, model_of
 from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.core._space import Space
@@ -100,23 +100,8 @@ def _resume(
     return _recorded(model, algorithm, state.limited(state.evaluations + extra), recording)
 
 
-@jax.custom_jvp
-def _without_derivative(inputs: PyTree) -> PyTree:
-    return inputs
-
-
-@_without_derivative.defjvp
-def _refuse_derivative(primals: PyTree, tangents: PyTree) -> NoReturn:
-    raise TypeError(
-        "A run has no useful derivative, since selection jumps between points: run it on "
-        "jax.lax.stop_gradient of its inputs and differentiate problem.evaluate at the points that "
-        "it finds, or compare settings over many runs under jax.vmap."
-    )
-
-
 def _as_arguments(inputs: PyTree) -> PyTree:
-    guarded = lambda leaf: _without_derivative(leaf) if is_traced(leaf) else leaf
-    return jax.tree.map(guarded, as_views(inputs))
+    return without_derivative(as_views(inputs))
 
 
 def _completed(

@@ -1,5 +1,6 @@
 """The points that runs begin with, which may have been evaluated already."""
 
+import contextlib
 import itertools
 import sys
 from collections.abc import Mapping
@@ -8,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmoea.core._legend import Legend
-from jaxmoea.core._problem import Problem, legend_of
+from jaxmoea.core._problem import Problem, clipped_to_bounds, legend_of
 from jaxmoea.core._problem_checks import checked_points, checked_start
 from jaxmoea.core._python_calls import violation_of
 from jaxmoea.engine._result import Result, all_points
 from jaxmoea.execution._bookkeeping import Known
+from jaxmoea.files._text import spreadsheet_text
 from jaxmoea.kernels._arrays import float_type
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.pareto import crowding_distance, rank
@@ -55,6 +57,11 @@ def _numbers(table: "pd.DataFrame", titles: list[str]) -> np.ndarray:
 
 def _from_table(problem: Problem, table: "pd.DataFrame") -> tuple[np.ndarray, Values | None]:
     legend = legend_of(problem).on_host()
+    users = legend.variable_titles + legend.objective_titles
+    table = table.rename(columns={spreadsheet_text(t): t for t in users if t not in table})
+    if set(table) == {legend.own_title("seed"), *users}:
+        # A table of fronts, as we write it, holds only feasible points.
+        table = table.assign(**{legend.own_title("violation"): 0.0})
     objectives = [title for title in legend.objective_titles if title in table]
     wanted = legend.variable_titles + legend.objective_titles * bool(objectives)
     if objectives and problem.space.constrained:
@@ -85,7 +92,7 @@ def _variables_in(table: "pd.DataFrame", legend: Legend, problem: Problem) -> np
         X = legend.variables.from_cells({t: table[t].to_numpy() for t in legend.variable_titles})
     except ValueError as error:
         raise ValueError(f"In a row of start, {error}.") from None
-    return np.clip(X, problem.lower, problem.upper)
+    return clipped_to_bounds(problem, np.asarray(X))
 
 
 def _from_arrays(problem: Problem, start: tuple[Any, ...]) -> tuple[np.ndarray, Values]:
@@ -122,6 +129,14 @@ def _best_first(problem: Problem, X: np.ndarray, values: Values, pop_size: int) 
     return Known(X[order], F[order], G[order], min(int(usable.sum()), pop_size))
 
 
+def _note_exact(problem: Problem, start: Any) -> None:
+    """Points that are unsound are refused later, with the cause."""
+    with contextlib.suppress(TypeError, ValueError):
+        X = np.asarray(start, float).reshape(-1, problem.n_var)
+        checked_points(problem.space, X, "start")
+        clipped_to_bounds(problem, X)
+
+
 def starting_points(
     problem: Problem, start: Any, pop_size: int
 ) -> tuple[AnyArray | None, Known | None]:
@@ -136,6 +151,8 @@ def starting_points(
         start, values = _from_arrays(problem, start)
     elif start is not None:
         start = _points(problem, start)
+    if start is not None and legend.exact and legend.variables is None:
+        _note_exact(problem, start)
     if values is None or not len(start):
         return checked_start(problem.space, start, pop_size), None
     known = _best_first(problem, start, values, pop_size)

@@ -3,12 +3,20 @@
 import functools
 from collections.abc import Collection, Iterator, Sequence
 
+import numpy as np
+
 from jaxmoea.engine._accounts import recording_python_models
 from jaxmoea.engine._comparison import ProblemFacts, Results
 from jaxmoea.engine._in_memory import run_in_memory
 from jaxmoea.engine._plan import plan
 from jaxmoea.engine._result import result_of
-from jaxmoea.engine._warnings import holding, warn_of_doubts, warn_of_errors, warn_of_troubles
+from jaxmoea.engine._warnings import (
+    holding,
+    warn_of_doubts,
+    warn_of_errors,
+    warn_of_troubles,
+    warn_of_zero_scores,
+)
 from jaxmoea.execution._answer import Record
 from jaxmoea.execution._cells import Key, checked_seeds, spelled
 from jaxmoea.execution._history import History
@@ -80,6 +88,10 @@ def sweep(
     warn_of_errors(errors)
     for key, block in arrays.items():
         warn_of_troubles(result_of(block), f"{spelled(key)}: ")
+        scoring, F, mask = one_each[key[0]].scoring, block["F"], block["mask"]
+        if scoring is not None and F.shape[2] > 1:
+            inside = (scoring.scaled(F[mask]) < scoring.reference).all(axis=1)
+            warn_of_zero_scores(key, np.asarray(inside), np.asarray(mask.any(axis=1)))
     warn_of_doubts(tally, labelled=True)
     return results
 

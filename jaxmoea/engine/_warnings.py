@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Mapping
 
+import numpy as np
+
 from jaxmoea.engine._result import Result
 from jaxmoea.execution._cells import Key, spelled
 from jaxmoea.execution._execute import Tally
@@ -41,6 +43,20 @@ def warn_of_troubles(result: Result, prefix: str = "") -> None:
             RuntimeWarning,
             stacklevel=3,
         )
+
+
+def beyond_reference(missed: int, runs: int) -> str:
+    return (
+        f"in {missed:,} of {runs:,} runs no point lies within the reference point, so their "
+        "hypervolume is 0. Raise the budget or the reference, or go by IGD."
+    )
+
+
+def warn_of_zero_scores(key: Key, reached: np.ndarray, feasible: np.ndarray) -> None:
+    """If none of a cell's runs has reached the reference point. Empty fronts have their own."""
+    if feasible.any() and not reached.any():
+        note = beyond_reference(int(feasible.sum()), len(feasible))
+        warnings.warn(f"{spelled(key)}: {note}", RuntimeWarning, stacklevel=3)
 
 
 def warn_of_errors(errors: Mapping[Key, str]) -> None:

@@ -63,10 +63,15 @@ def section(record: Record, head: str) -> Record:
 
 
 def distinct_rows(
-    X: Float[AnyArray, "size n_var"],
-    F: Float[AnyArray, "size n_obj"],
-    mask: Bool[AnyArray, " size"],
+    X: Float[AnyArray, "*runs size n_var"],
+    F: Float[AnyArray, "*runs size n_obj"],
+    mask: Bool[AnyArray, "*runs size"],
 ) -> tuple[Float[np.ndarray, "front n_var"], Float[np.ndarray, "front n_obj"]]:
     rows = np.asarray(mask)
+    if rows.ndim != 1:
+        raise ValueError(
+            f"A front is that of one run, but this is a batch of shape {rows.shape[:-1]}. Pick "
+            "one, as result.front(0) does, or jax.tree.map(lambda a: a[0], runs).front() for vmap."
+        )
     front, first = np.unique(np.asarray(F)[rows], axis=0, return_index=True)
     return np.asarray(X)[rows][first], front

@@ -33,13 +33,13 @@ class Evaluator(Protocol):
 class _InPython:
     def __init__(self, space: Space, model: PythonModel) -> None:
         self.model: Model = model
-        self._space, self._caller = space, model.caller
+        self._space, self._caller, self._received = space, model.caller, model.received
 
     def repaired(self, X: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return np.asarray(self.model.repaired(self._space, X[rows])) if len(rows) else X[rows]
 
     def outputs(self, X: np.ndarray, rows: np.ndarray, keys: Keys) -> Iterator[Returned]:
-        return self._caller.outputs(X, rows)
+        return self._caller.outputs(self._received(X), rows)
 
 
 @jax.jit

@@ -68,9 +68,12 @@ class HostStep:
         if journal is None:
             return rows
         entries = [journal.entries.get((self._seed, n)) for n in self._numbers(rows).tolist()]
+        bounds = self._cell.problem.lower, self._cell.problem.upper
         for row, entry in zip(rows, entries, strict=True):
             if entry is not None:
-                self.X[row] = entry.x
+                self.X[row] = np.clip(entry.x, *bounds)
+                if (exact := self._cell.legend.exact) is not None:
+                    exact.note(entry.x[None], self.X[row][None])
                 self._note(np.array(row), Outputs(entry.f, entry.g, entry.extras))
         return rows[~self.ledger.done[rows]]
 
@@ -81,7 +84,8 @@ class HostStep:
             entries = books.journal.entries.items() if books.journal else ()
             later = [entry.x for (seed, n), entry in entries if seed == self._seed]
             known = [*(books.known.X if books.known else ()), *later]
-            points = np.array(known, self.X.dtype)
+            points = np.reshape(known, (-1, cell.problem.n_var))
+            points = points.clip(cell.problem.lower, cell.problem.upper).astype(self.X.dtype)
             progress.visited = Visited(self._request.space, cell.evaluator.repaired, points)
         return progress.visited
 
@@ -103,9 +107,10 @@ class HostStep:
         self._count, self._progress.exhausted = int(rows[len(new)]), True
 
     def _line(self, row: int, outputs: Outputs) -> JsonTable:
-        line = {"seed": self._seed, "n": self._numbers(np.array(row)), "x": self.X[row]}
-        line |= {"f": outputs.F, "g": outputs.G}
-        if (legend := self._cell.legend).variables is not None:
+        legend = self._cell.legend
+        line = {"seed": self._seed, "n": self._numbers(np.array(row))}
+        line |= {"x": legend.as_received(self.X[row]), "f": outputs.F, "g": outputs.G}
+        if legend.variables is not None:
             columns = legend.variable_columns(self.X[row : row + 1])
             line["design"] = {title: cells[0] for title, cells in columns.items()}
         return line | ({"extras": outputs.extras} if outputs.extras else {})

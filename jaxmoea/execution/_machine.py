@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+import shutil
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import jax
@@ -18,13 +19,23 @@ _USABLE_SHARE = 0.8
 _TILES_FOR_A_CLUSTER = 32
 _LEAST_CLUSTER_TILE = 32
 _MOST_CLUSTER_TILE = 4096
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def _memory_limits() -> Iterator[int]:
+    """The bytes that a container allows, and those that `ulimit -v` and `ulimit -d` leave."""
+    for path in filter(Path.exists, map(Path, _CONTAINER_LIMITS)):
+        if (limit := path.read_text().strip()).isdigit():
+            yield int(limit)
+    if hasattr(process := psutil.Process(), "rlimit"):
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield max(most - taken, 0)
 
 
 def host_memory() -> int:
-    free = psutil.virtual_memory().available
-    limit = _CONTAINER_LIMIT.read_text().strip() if _CONTAINER_LIMIT.exists() else ""
-    return min(free, int(limit)) if limit.isdigit() else free
+    return min([psutil.virtual_memory().available, *_memory_limits()])
 
 
 def local_slots() -> list[Device]:
@@ -106,6 +117,17 @@ def result_bytes(cell: Cell) -> int:
 def run_bytes(cell: Cell) -> int:
     values = cell.algorithm.working_values(cell.problem.n_var, cell.problem.n_obj)
     return values * float_type().itemsize + result_bytes(cell)
+
+
+def check_disk_has_room(folder: Path, needed: int, runs: int) -> None:
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    # The estimate is generous, and some file systems compress or report no size.
+    if needed > 2 * free > 0:
+        raise ValueError(
+            f"{runs:,} runs need about {readable(needed)} in {folder}, but {readable(free)} is "
+            "free there. Reduce seeds, pop_size or history, or use another disk."
+        )
 
 
 def check_results_fit(cells: Sequence[Cell], runs_each: int) -> None:

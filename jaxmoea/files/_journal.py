@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmoea.files._json import JsonTable, plain
-from jaxmoea.files._storage import StoreError, atomic, check_format
+from jaxmoea.files._storage import StoreError, atomic, check_format, naming_the_file
 
 _FORMAT = 1
 
@@ -92,7 +92,8 @@ class Journal:
 
     def __init__(self, path: Path, contents: Contents) -> None:
         self.entries, self._lock = contents.entries, threading.Lock()
-        self._file = path.open("r+b")
+        # Unbuffered and appending, so that no write waits in memory or lands on another.
+        self._file = path.open("a+b", buffering=0)
         self._file.truncate(contents.sound_length)
         self._file.seek(-1, os.SEEK_END)
         # An editor may have dropped the last line's end.
@@ -102,10 +103,16 @@ class Journal:
     def add(self, lines: Iterable[JsonTable]) -> None:
         """Returns once they are on the disk."""
         data = b"".join(map(_line, lines))
-        with self._lock:
-            self._file.write(data)
-            self._file.flush()
-            os.fsync(self._file.fileno())
+        with self._lock, naming_the_file(self._file.name):
+            length = self._file.seek(0, os.SEEK_END)
+            try:
+                while data:
+                    data = data[self._file.write(data) :]
+                os.fsync(self._file.fileno())
+            except OSError:
+                # Half a line would pass for damage once another run's lines came after it.
+                self._file.truncate(length)
+                raise
 
     def close(self) -> None:
         self._file.close()

@@ -23,12 +23,23 @@ class StoreError(ValueError):
 
 
 @contextlib.contextmanager
+def naming_the_file(path: object) -> Iterator[None]:
+    """The system's error for a write, as on a full disk, does not say to which file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            error.filename = str(path)
+        raise
+
+
+@contextlib.contextmanager
 def atomic(path: Path, mode: str = "wb") -> Iterator[IO[Any]]:
     """Write beside `path`, and take its place only once everything is on the disk."""
     partial = path.with_name(path.name + PARTIAL_SUFFIX)
     encoding, newline = (None, None) if "b" in mode else ("utf-8", "")
     try:
-        with partial.open(mode, encoding=encoding, newline=newline) as file:
+        with naming_the_file(path), partial.open(mode, encoding=encoding, newline=newline) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from jaxmoea.core._jax_model import JaxModel
+from jaxmoea.core._kinds import MOST_VARIABLES
 from jaxmoea.core._model import Keys, Model
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._problem_checks import checked_bounds
@@ -103,7 +104,7 @@ class Benchmark(Problem):
         return cls.__name__.lower().replace("_", ".")
 
     def _variables(self, n_var: int | None, default: int, least: int) -> int:
-        return default if n_var is None else whole_number("n_var", n_var, least, 10_000_000)
+        return default if n_var is None else whole_number("n_var", n_var, least, MOST_VARIABLES)
 
     def _fixed_objectives(self, n_obj: int | None, fixed: int) -> int:
         if n_obj not in (None, fixed):

@@ -20,7 +20,14 @@ from jaxmoea.engine._warnings import warn_of_doubts, warn_of_errors
 from jaxmoea.execution._batch import Batch
 from jaxmoea.execution._cells import Cell, Key, checked_seeds
 from jaxmoea.execution._execute import Tally, execute
-from jaxmoea.execution._machine import Machine, local_slots, result_bytes, run_bytes
+from jaxmoea.execution._interrupts import never_losing_ctrl_c
+from jaxmoea.execution._machine import (
+    Machine,
+    check_disk_has_room,
+    local_slots,
+    result_bytes,
+    run_bytes,
+)
 from jaxmoea.execution._schedule import Schedule
 from jaxmoea.execution._workers import LocalWorkers, Workers
 from jaxmoea.files._lock import sole_writer
@@ -177,8 +184,10 @@ class Study:
             memory = (
                 max(run_bytes(alike[0]) * tile for alike, tile in schedule.tiles) * machine.slots
             )
-            disk = sum(result_bytes(cell) * lacking[cell.key] for cell in self.cells)
-        return Forecast(schedule, lacking, len(programs), memory, disk)
+            return Forecast(schedule, lacking, len(programs), memory, self._disk_bytes(lacking))
+
+    def _disk_bytes(self, lacking: dict[Key, int]) -> int:
+        return sum(result_bytes(cell) * lacking[cell.key] for cell in self.cells)
 
     def _batches(
         self, schedule: Schedule, done: dict[Key, set[int]], store: Store
@@ -224,11 +233,13 @@ class Study:
             with sole_writer(out):
                 # A cluster's model may not run on this machine.
                 manifest, done = self._reconciled(out, may_evaluate=scheduler is None)
+                lacking = self._lacking(done)
+                check_disk_has_room(out, self._disk_bytes(lacking), sum(lacking.values()))
                 manifest.note_environment(str(machine))
                 manifest.write()
                 self._write_true_fronts(manifest, done)
                 store = Store(manifest, self._interval)
-                with progress_bar(sum(self._lacking(done).values()), progress) as advance:
+                with progress_bar(sum(lacking.values()), progress) as advance:
                     batches = self._batches(schedule, done, store)
                     tally = execute(batches, workers, store.keep, advance)
                 for now in self._identities.values():
@@ -259,8 +270,9 @@ def run_study(
         scheduler: The address of a Dask scheduler, to run on its workers.
         progress: Whether to show a progress bar.
     """
-    checked = Study(study, Path.cwd()) if isinstance(study, Mapping) else Study.read(study)
-    outcome = checked.run(Path(out), scheduler, progress)
+    with never_losing_ctrl_c():
+        checked = Study(study, Path.cwd()) if isinstance(study, Mapping) else Study.read(study)
+        outcome = checked.run(Path(out), scheduler, progress)
     if outcome.tally.interrupted:
         raise KeyboardInterrupt
     warn_of_errors(outcome.results.errors)

@@ -151,7 +151,7 @@ def _differing(old: JsonTable, new: JsonTable) -> list[str]:
 
 def _code_changed(stored: CodeRecord, current: CodeRecord, form: str) -> bool:
     # A library writes some special methods, and they have no source. Those only raise a doubt.
-    special = _differing(stored.get("special", current["special"]), current["special"])
+    special = _differing((current | stored)["special"], current["special"])
     reached = None not in (stored[form], current[form]) and stored[form] != current[form]
     return reached or len(special) == 2 or stored["files"] != current["files"]
 
@@ -175,7 +175,7 @@ def compared(stored: CodeRecord | None, current: CodeRecord | None) -> Compariso
         changed = _differing(stored["state"], current["state"])
     if changed:
         doubts.insert(0, f"{' and '.join(changed[:_MOST_NAMES])}, which it may read, changed")
-    sources = _differing(stored.get("sources", current["sources"]), current["sources"])
+    sources = _differing((current | stored)["sources"], current["sources"])
     doubts += [f"{file} was edited" for file in sources]
     incomplete = "state" not in stored and current["further"]
     return Comparison(_code_changed(stored, current, form), variables, tuple(doubts), incomplete)
