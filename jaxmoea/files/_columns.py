@@ -35,6 +35,12 @@ def chosen_columns(
     known |= {name.removeprefix("values_"): p for name, p in named if not name[7:].isdecimal()}
     known |= dict(named)
     known = {name: place for name, place in known.items() if numeric[place] is not False}
+    numbers = {str(name) for name in columns if str(name).isdecimal()}
+    if (titles := numbers & set(header or ())) and titles != numbers:
+        raise ValueError(
+            f"{min(titles)} is a column's name, and {min(numbers - titles)} could only be a "
+            f"position. Choose all by their names: {', '.join(name for name, _ in named)}."
+        )
     for name in map(str, columns):
         if name not in known:
             raise ValueError(f"it has no column of numbers {name!r}. {suggestion(name, known)}")

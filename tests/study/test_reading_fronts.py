@@ -162,3 +162,10 @@ def test_the_empty_cells_of_pandas_are_nan(tmp_path, rng, index, form, share):
 )
 def test_any_cell_may_be_empty(tmp_path, text, expected):
     np.testing.assert_array_equal(read(tmp_path, text), expected)
+
+
+def test_numbers_are_never_taken_partly_as_names_and_partly_as_positions(tmp_path):
+    (path := tmp_path / "front.csv").write_text(",0,1\n0,0.5,2.5\n1,1.5,1.5\n")
+    assert jm.read_front(path, columns=["0", "1"], header=True)[0].tolist() == [0.5, 2.5]
+    with pytest.raises(ValueError, match="1 is a column's name, and 2 could only be a position"):
+        jm.read_front(path, columns=["1", "2"], header=True)
