@@ -1,9 +1,12 @@
+import re
 import sys
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 import jaxmoea as jm
 from experiments import a100
@@ -11,22 +14,53 @@ from experiments.default import comparison
 from experiments.default.suites import Case
 from experiments.papers import jmetal
 from experiments.papers.__main__ import PAPERS, main
+from experiments.papers.comparison import compared
+from experiments.racing import our_runs
 from experiments.readings import fit
 from experiments.readings.__main__ import SWEEPS
 from experiments.speed import against_peers
+from tests.helpers import median_hypervolume
+
+# How many points of ZDT1's front each paper measures from, and whether in jMetal's way.
+IGD_FORMS = {
+    "pa-lambda": (1001, True),
+    "apa": (1001, True),
+    "mohaea": (500, False),
+    "idmea": (100, False),
+}
 
 
 @pytest.mark.every_algorithm
 @pytest.mark.parametrize("paper", PAPERS)
-def test_the_quick_form_of_each_paper(paper, tmp_path):
+def test_the_quick_form_of_each_paper_reports_the_igd_of_its_stored_runs(paper, tmp_path):
     main([paper, "--quick", "--runs", str(tmp_path)])
-    summary = tmp_path / f"{paper}-quick" / "summary"
-    cells = pd.read_csv(summary / "comparison.csv")
-    printed = cells.dropna(subset="ratio")
-    assert "grad-moead" in set(cells["algorithm"]) and len(printed) >= 12
-    np.testing.assert_allclose(printed["ratio"], printed["ours"] / printed["printed"], rtol=1e-3)
-    # Runs this short cannot match the printed values, so the comparison must say so.
-    assert "miss" in set(cells["verdict"]) and list(summary.glob("*.png"))
+    results, summary = jm.load(folder := tmp_path / f"{paper}-quick"), folder / "summary"
+    cells = pd.read_csv(summary / "comparison.csv").query("indicator == 'igd'")
+    assert "grad-moead" in set(cells["algorithm"]) and list(summary.glob("*.png"))
+    count, as_jmetal = IGD_FORMS[paper]
+    f1 = np.linspace(0, 1, count)
+
+    def igd(F):
+        gaps = cdist(np.column_stack([f1, 1 - np.sqrt(f1)]), F).min(axis=1)
+        return np.linalg.norm(gaps) / count if as_jmetal else gaps.mean()
+
+    for cell in cells.itertuples():
+        runs = results["zdt1", cell.algorithm]
+        values = pd.Series([igd(runs.front(run)[1]) for run in range(len(runs))])
+        assert cell.ours == pytest.approx(values.agg(cell.statistic), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("indicator", "ours", "verdict"),
+    # For paλ on ZDT1, its paper prints a hypervolume of 0.6412 and an IGD of 5.797e-4.
+    [("hv", 0.63, "met"), ("hv", 0.627, "miss"), ("igd", 7.2e-4, "met"), ("igd", 7.3e-4, "miss")],
+)
+def test_a_figure_is_judged_against_the_printed_one(indicator, ours, verdict):
+    runs = {"problem": "zdt1", "algorithm": "pal-moead", indicator: [0, ours, 1]}
+    cell = compared(PAPERS["pa-lambda"], pd.DataFrame(runs)).iloc[0]
+    printed = {"hv": 0.6412, "igd": 5.797e-4}[indicator]
+    assert (cell["ours"], cell["printed"], cell["verdict"]) == (ours, printed, verdict)
+    assert cell["ratio"] == pytest.approx(ours / printed)
 
 
 @pytest.mark.every_algorithm
@@ -79,13 +113,36 @@ def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
     assert "No survey" in comparison.ablation([outcome])
 
 
-@pytest.mark.integration
-def test_the_benchmark_runs_beside_pygmo():
-    pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
-    assert against_peers.single_run(quick=True).count("×") == 2
-    assert "| twice moocore, and 1 ms | 1× | **" in against_peers.waits(
-        [sys.executable], quick=True
+def test_our_lead_is_the_peers_median_time_over_ours(monkeypatch):
+    clock = iter(np.cumsum([0, 0.3] * 14))
+    monkeypatch.setattr(against_peers, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    monkeypatch.setattr(against_peers.peers, "pygmo_run", lambda work, seed: None)
+    monkeypatch.setattr(
+        against_peers, "our_runs", lambda work, seeds: (0.02 * (1 + seeds[0]), None)
     )
+    assert against_peers.single_run(quick=True).count("| 80 ms | 300 ms | 3.8× |") == 2
+
+
+@pytest.mark.every_algorithm
+@pytest.mark.parametrize("work", against_peers.WORKLOADS[:2], ids=str)
+def test_pygmo_is_given_the_same_job_as_we_are(work):
+    pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
+    theirs = [against_peers.peers.pygmo_run(work, seed) for seed in range(5)]
+    problem, ours = jm.problems.ZDT1(), our_runs(work, 5)[1]
+    wanted = median_hypervolume(problem, theirs)
+    assert median_hypervolume(problem, ours) == pytest.approx(wanted, rel=0.02)
+
+
+@pytest.mark.every_algorithm
+def test_the_table_of_waits_gives_their_time_over_ours():
+    rows = against_peers.waits([sys.executable], quick=True).splitlines()[2:]
+    assert rows
+    for row in rows:
+        lead, times = row.split(" | ")[-2:]
+        ours, theirs = (
+            float(n) / (1e3 if ms else 1) for n, ms in re.findall(r"(\S+) (m?)s", times)
+        )
+        assert float(lead.strip("*×")) == pytest.approx(theirs / ours, rel=0.11, abs=0.01)
 
 
 def test_kernel_launches_are_counted_through_loops():

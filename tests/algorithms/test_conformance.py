@@ -9,7 +9,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.testing._trial import Trial
-from tests.helpers import algorithm_cases
+from tests.helpers import algorithm_cases, median_hypervolume
 
 SIZE = 14
 VARIANTS = {
@@ -19,6 +19,16 @@ VARIANTS = {
 # Its indicator loses the flat end of a front with fewer individuals.
 SIZES = {"ibea": 20}
 CASES = algorithm_cases([*jm.algorithms.names(), *VARIANTS])
+
+
+def other_than(value):
+    """Another value that the option allows; a negative rate stands for one over `n_var`."""
+    return value / 2 if 0 < value <= 1 else 2 * value if value > 1 else 0.1
+
+
+def idle_options(algorithm):
+    """The numbers that have nothing to act on, with its other options and this problem."""
+    return {"penalty"} if getattr(algorithm, "scalarizing", "") == "tchebycheff" else set()
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -32,14 +42,17 @@ def test_the_conformance_suite(algorithm):
     jm.testing.check_algorithm(algorithm, quality=True)
 
 
-def test_its_numbers_matter(algorithm):
+def test_each_of_its_numbers_matters_and_compiles_nothing(algorithm):
     trial = Trial(algorithm, algorithm.objective_range[0], quality=True)
-    changed = dataclasses.replace(
-        trial, algorithm=jax.tree.map(lambda leaf: leaf * 0.99, algorithm)
-    )
-    before, after = (each.solve(trial.problem()) for each in (trial, changed))
+    problem, (options, structure) = trial.problem(least=0.6), jax.tree.flatten_with_path(algorithm)
+    before, idle = trial.solve(problem), set()
     assert before.X.shape == (3, algorithm.pop_size, 4) and before.F.dtype == np.float32
-    assert not np.array_equal(after.X, before.X) and after.compile_seconds == 0
+    for path, _ in options:
+        leaves = [value if at != path else other_than(value) for at, value in options]
+        after = dataclasses.replace(trial, algorithm=structure.unflatten(leaves)).solve(problem)
+        assert after.compile_seconds == 0
+        idle |= {jax.tree_util.keystr(path)[1:]} if np.array_equal(after.X, before.X) else set()
+    assert idle <= idle_options(algorithm)
 
 
 def test_units_change_no_run(algorithm):
@@ -66,6 +79,9 @@ def test_three_objectives_and_a_hundred_individuals(algorithm):
         with pytest.raises(ValueError, match=r"takes exactly . objectives?, but 'dtlz2' has 3"):
             jm.minimize(problem, algorithm)
         return
+    result = jm.minimize(problem, algorithm, evaluations=30_000, seeds=3)
+    # A hundred points can reach about 0.75, and as many random evaluations 0.33.
+    assert median_hypervolume(problem, result, 1.1) > 0.6
     # Lowered for accelerators too: no call to the host, and no float64.
     many = jax.jit(jax.vmap(functools.partial(jm.run, problem, algorithm)))
     assert_lowers_cleanly(many)

@@ -99,11 +99,17 @@ def test_a_discrete_space_gets_few_repeats_and_its_whole_front():
     def model(X):
         return np.column_stack([((X - [3, 5, 4]) ** 2).sum(axis=1), abs(X - [17, 12, 15]).sum(1)])
 
-    problem, calls = recorded(model, upper=(20, 20, 20), integer=True)
-    F = jm.minimize(problem, evaluations=1000).front()[1]
-    assert len(np.unique(np.vstack(calls), axis=0)) >= 980
-    everything = model(np.array(list(itertools.product(range(21), repeat=3))))
-    np.testing.assert_array_equal(F, np.unique(moocore.filter_dominated(everything), axis=0))
+    problem, _ = recorded(model, upper=(20, 20, 20), integer=True)
+    front_of = lambda F: np.unique(moocore.filter_dominated(F), axis=0)
+    whole = front_of(model(np.array(list(itertools.product(range(21), repeat=3)))))
+    # A third of all runs have not yet met each of the 33 points after 1,000 evaluations.
+    short, longer = (jm.minimize(problem, evaluations=n, seeds=SEEDS) for n in (1000, 3000))
+    for run in range(SEEDS):
+        table = short.evaluated(run)
+        assert len(table.drop_duplicates()) >= 980
+        np.testing.assert_array_equal(short.front(run)[1], front_of(table[["f1", "f2"]].values))
+        assert (whole[:, None] == short.front(run)[1]).all(axis=2).sum() >= 0.9 * len(whole)
+        np.testing.assert_array_equal(longer.front(run)[1], whole)
 
 
 def walled(x, p):

@@ -9,7 +9,9 @@ import jaxmoea as jm
 from experiments.speed.rewritten import OutsideNSGA2
 from jaxmoea import kernels
 from jaxmoea.core._algorithm_code import code_of
+from jaxmoea.engine._plan import plan
 from jaxmoea.execution import _compiling
+from jaxmoea.execution._in_turn_program import InTurnProgram
 
 pytestmark = pytest.mark.every_jax
 SPACE = jm.problems.ZDT1(3).space
@@ -69,24 +71,33 @@ def test_so_is_a_function_of_jaxs_given_as_an_option():
 
 
 def test_which_steps_get_the_options(monkeypatch):
-    steps, add = {}, _compiling.Compiler.add
+    """Each program is traced and lowered, whatever other tests have left, but not compiled."""
+    steps, jit, device = {}, jax.jit, jax.devices("cpu")[0]
+    options = _compiling.tuning_options(device)
+    assert options
 
-    def noting(compiler, function, *arguments, **options):
-        steps[function.__name__.strip("_")] = options.get("ours", False)
-        return add(compiler, function, *arguments, **options)
+    def noting(function, **given):
+        if (name := getattr(function, "__name__", "")).startswith("jaxmoea_"):
+            steps[name.removeprefix("jaxmoea_").strip("_")] = given["compiler_options"]
+        return jit(function, **given)
 
     def tuned_and_not(problem, algorithm):
         steps.clear()
-        jm.minimize(problem, algorithm, generations=2)
-        return {name for name in steps if steps[name]}, {name for name in steps if not steps[name]}
+        monkeypatch.setattr(_compiling, "_STEPS", {})
+        InTurnProgram(*plan(problem, algorithm), 1, device)
+        return tuple({name for name in steps if steps[name] == each} for each in (options, None))
 
-    monkeypatch.setattr(_compiling.Compiler, "add", noting)
+    monkeypatch.setattr(
+        jax, "jit", lambda f=None, **given: noting(f, **given) if f else jit(**given)
+    )
+    monkeypatch.setattr(_compiling.Compiler, "_finished", lambda *_: None)
+    monkeypatch.setattr(_compiling.DiskCache, "load_untraced", lambda *_: None)
     ours, theirs = jm.problems.ZDT1(3), jm.Problem(lambda x: x, [0, 0], [1, 1])
-    assert tuned_and_not(ours, OutsideNSGA2(6)) == ({"begun", "advance_run", "answer"}, {"plainly"})
-    assert not tuned_and_not(ours, ranking_by(jnp.arctan))[0]
-    assert tuned_and_not(theirs, OutsideNSGA2(6))[1] == {"advance_run", "plainly"}
-    tuned, plain = tuned_and_not(theirs, OutsideNSGA2(10))
-    assert "turn" in tuned and plain == {"assessed", "plainly"}
+    whole_run, ends = {"begun", "advance_run", "answer"}, {"first_ask", "first_tell", "answer"}
+    assert tuned_and_not(ours, OutsideNSGA2(6)) == (whole_run, {"plainly"})
+    assert tuned_and_not(ours, ranking_by(jnp.arctan)) == (set(), whole_run | {"plainly"})
+    assert tuned_and_not(theirs, OutsideNSGA2(6)) == (ends, {"advance_run", "plainly"})
+    assert tuned_and_not(theirs, OutsideNSGA2(10)) == (ends | {"turn"}, {"assessed", "plainly"})
 
 
 @pytest.mark.parametrize("name", ["spea2", "moead-awa", "grad-moead", "pae-myde", "dmea"])
