@@ -31,6 +31,7 @@ from jaxmoea.options._checks import real_number, true_or_false, whole_number
 
 # Of one point, of `params` if there are any, and of a key if it is stochastic.
 Function = Callable[..., ArrayLike]
+_MOST_FRONT_POINTS = 20_000_000
 
 
 class Problem(Node):
@@ -282,7 +283,7 @@ class Problem(Node):
 
     def pareto_front(self, count: int = 1000) -> Float[np.ndarray, "count n_obj"]:
         """`count` points of the true front, for the benchmark problems that know theirs."""
-        front = self._as_model().true_front(whole_number("count", count, 2))
+        front = self._as_model().true_front(whole_number("count", count, 2, _MOST_FRONT_POINTS))
         if front is None:
             raise ValueError(f"The true front of {self.name!r} is not known.")
         return front
