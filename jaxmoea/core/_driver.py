@@ -191,7 +191,7 @@ def _learns_units(
     if all(map(is_ours, users_parts(algorithm))):
         return True
 
-    # A user's class may build populations from their three arrays, and lose what results report.
+    # A user's class may put populations together from arrays, and lose what results report.
     def rehearsal() -> tuple[Memory, Memory, Population]:
         first = _started(algorithm, state, population, G, jnp.zeros(G.shape[1]))
         second = step(algorithm, first, functools.partial(made_up, state.space, 0))

@@ -15,14 +15,14 @@ class ExactPoints:
     """Remembers what `repair` returned or `start` gave, and the values of fixed variables."""
 
     def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._fixed = np.flatnonzero(lower == upper)
+        self._bounds, self._fixed = (lower, upper), np.flatnonzero(lower == upper)
         self._values = lower[self._fixed]
         # By their rounded form, the latest last.
         self._points: dict[bytes, np.ndarray] = {}
 
     def note(self, exact: Float[np.ndarray, "points n_var"], rounded: np.ndarray) -> None:
         with _noting:
-            for point, held in zip(exact, rounded.astype(float), strict=True):
+            for point, held in zip(exact.clip(*self._bounds), rounded.astype(float), strict=True):
                 self._points.pop(held.tobytes(), None)
                 if (point != held).any():
                     self._points[held.tobytes()] = point.copy()

@@ -1,5 +1,7 @@
 """Evaluated points, and the one rule by which constraints and failures enter comparisons."""
 
+from typing import Self
+
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
@@ -31,6 +33,12 @@ class Population(Struct):
     def __len__(self) -> int:
         return len(self.violation)
 
+    def replace(self, **changes: object) -> Self:
+        """A copy with some fields changed."""
+        # New violations may be those of other points, to which the measured ones do not belong.
+        stale = {"_measured_violation": None} if "violation" in changes else {}
+        return super().replace(**stale | changes)
+
     @property
     def valid(self) -> Bool[Array, " size"]:
         """Which rows hold a successful evaluation."""
@@ -48,7 +56,7 @@ class Population(Struct):
 
     def keep(self, flags: Bool[Array, "#*size"]) -> "Population":
         """The same rows, with those not flagged turned into empty slots."""
-        return self.replace(violation=jnp.where(flags, self.violation, jnp.inf))
+        return self._with(violation=jnp.where(flags, self.violation, jnp.inf))
 
     def padded(self, size: int) -> "Population":
         """The same rows, followed by empty slots up to `size`."""

@@ -32,8 +32,6 @@ class Wishes(NamedTuple):
     record: bool | None
     callback: Callable[[RunSoFar], object] | None
     known: Known | None
-    # Whether the call left `pop_size` to us, so that a journal's may be taken.
-    any_size: bool
 
 
 def _room_unasked(runs: int) -> float:
@@ -93,7 +91,7 @@ def keeping_books(cell: Cell, wishes: Wishes, runs: int) -> Iterator[Cell]:
     with contextlib.ExitStack() as stack:
         journal = None
         if wishes.journal is not None:
-            cell, journal = stack.enter_context(opened(Path(wishes.journal), cell, wishes.any_size))
+            cell, journal = stack.enter_context(opened(Path(wishes.journal), cell))
         shared = _shared_values(cell, journal) if wishes.unique and (runs > 1 or journal) else None
         books = Bookkeeping(room, bool(wishes.unique), shared, journal, wishes.known, callback)
         yield dataclasses.replace(cell, bookkeeping=books)

@@ -24,6 +24,8 @@ _PROBES = 4
 _FINDINGS = {
     None: "",
     "same": ", but what was evaluated again is the same",
+    "same objectives": ". What was evaluated again has the same objectives, but a study keeps no "
+    "values of constraints to compare",
     "noisy": ", and the model is noisy, so only you can tell if that matters",
 }
 
@@ -95,9 +97,9 @@ def code_changes(label: str, entry: JsonTable, code: CodeRecord | None) -> list[
     found = compared(entry.get("code", code), code)
     if found.code_changed:
         return ["its code changed"]
-    if found.doubts and not found.variables:
+    if found.doubts and not found.named:
         _warn(label, found.doubts[0])
-    return [f"{name}, which it reads, changed" for name in found.variables]
+    return [f"{name}, which it reads, changed" for name in found.named]
 
 
 def _python_changes(label: str, entry: JsonTable, now: Identity, recorded: Recorded) -> list[str]:
@@ -109,8 +111,8 @@ def _python_changes(label: str, entry: JsonTable, now: Identity, recorded: Recor
     outcome = None if points is None else evaluated_again(now.problem, points)
     if outcome == "other":
         return [", and ".join([*found.doubts[:1], "it returns other values than before"])]
-    for doubt in found.doubts[:1]:
-        _warn(label, doubt, _FINDINGS[outcome])
+    if found.doubts and not (found.incomplete and outcome == "same"):
+        _warn(label, found.doubts[0], _FINDINGS[outcome])
     return []
 
 

@@ -38,6 +38,8 @@ def evaluations_frame(legend: Legend, log: Logbook, count: int | None = None) ->
     """The first `count` evaluations, with their numbers as the index."""
     rows = np.flatnonzero(log.done)[:count]
     F, G = log.F[rows], log.G[rows]
+    # A model that failed with a single NaN gave no constraints either.
+    G = np.where(np.isnan(F).all(axis=1, keepdims=True) & ~G.any(axis=1, keepdims=True), np.nan, G)
     violation = violation_of(G)
     guiding = (violation > 0) & np.isfinite(violation)
     with np.errstate(over="ignore"):

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import json
 import math
 import os
 from collections.abc import Iterator
@@ -75,20 +76,26 @@ def _changes(now: Identity, header: JsonTable, contents: Contents) -> list[str]:
     )
 
 
-def _as_begun(cell: Cell, path: Path, contents: Contents, any_size: bool) -> Cell:
-    """A run goes on under the rules that it began with, and the size that its budget gave it."""
-    algorithm, stored = cell.algorithm, contents.header["settings"]["algorithm"]
-    if algorithm.revision == REVISION:
-        algorithm = algorithm.replace(revision=revision_of(stored, path))
-    given = 0 if cell.start is None else len(cell.start)
-    if any_size and given <= stored["pop_size"] < algorithm.pop_size:
-        algorithm = algorithm.replace(pop_size=stored["pop_size"])
-    return dataclasses.replace(cell, algorithm=algorithm)
+def size_in_journal(path: str | os.PathLike[str] | None) -> int | None:
+    """The `pop_size` that a journal was begun with. Any fault is reported when it is opened."""
+    try:
+        with Path(path or "").open("rb") as file:
+            return int(json.loads(file.readline())["settings"]["algorithm"]["pop_size"])
+    except (OSError, TypeError, ValueError, KeyError):
+        return None
+
+
+def _as_begun(cell: Cell, path: Path, contents: Contents) -> Cell:
+    """A run goes on under the rules that it began with."""
+    if cell.algorithm.revision != REVISION:
+        return cell
+    revision = revision_of(contents.header["settings"]["algorithm"], path)
+    return dataclasses.replace(cell, algorithm=cell.algorithm.replace(revision=revision))
 
 
 @contextlib.contextmanager
-def opened(path: Path, cell: Cell, any_size: bool) -> Iterator[tuple[Cell, Journal]]:
-    """The journal, and the cell as the journal began it."""
+def opened(path: Path, cell: Cell) -> Iterator[tuple[Cell, Journal]]:
+    """The journal, and the cell under the revision that the journal was begun with."""
     if path.is_dir():
         raise StoreError(f"journal must be the path of a file, but {path} is a folder.")
     # Writers that come by different links must meet at one lock.
@@ -101,7 +108,7 @@ def opened(path: Path, cell: Cell, any_size: bool) -> Iterator[tuple[Cell, Journ
             contents = journal_file.read(path)
         else:
             with _blaming_the_header(path):
-                cell = _as_begun(cell, path, contents, any_size)
+                cell = _as_begun(cell, path, contents)
                 changes = _changes(now, _header(cell, now), contents)
             for change in changes[:1]:
                 raise StoreError(f"{path} is the journal of another call: {change}. {_REMEDY}")
@@ -135,7 +142,9 @@ def read_journal(path: str | os.PathLike[str]) -> "pd.DataFrame":
         precision = np.dtype(header["settings"]["precision"])
     X = np.reshape([entry.x for entry in entries.values()], (-1, legend.n_var))
     if (X.astype(precision) != X).any():
-        legend = dataclasses.replace(legend, exact=(exact := ExactPoints(np.zeros(0), np.zeros(0))))
+        legend = dataclasses.replace(
+            legend, exact=(exact := ExactPoints(X.min(axis=0), X.max(axis=0)))
+        )
         exact.note(X, X.astype(precision))
     shape = legend.n_var, len(legend.maximize), precision
     logs = {seed: Logbook(*shape, math.inf) for seed in sorted({s for s, _ in entries} or {0})}

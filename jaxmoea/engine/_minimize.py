@@ -12,6 +12,7 @@ from jaxmoea.core._problem import Problem
 from jaxmoea.core._problem_checks import checked_start
 from jaxmoea.engine._accounts import Wishes, keeping_books
 from jaxmoea.engine._in_memory import run_in_memory
+from jaxmoea.engine._journalling import size_in_journal
 from jaxmoea.engine._one_run import RunSoFar
 from jaxmoea.engine._result import Result, result_of
 from jaxmoea.engine._start import starting_points
@@ -36,6 +37,16 @@ def _budget(pop_size: int, evaluations: int | None, generations: int | None, pre
             )
         evaluations = min(evaluations + prepaid, MOST_EVALUATIONS)
     return checked_budget(pop_size, evaluations, generations)
+
+
+def _sized(
+    algorithm: AnyAlgorithm, budget: int | None, start: int, journal: str | os.PathLike[str] | None
+) -> AnyAlgorithm:
+    """With the size that its budget allows, or that a smaller one gave it as a journal began."""
+    earlier, most = size_in_journal(journal), min(budget or algorithm.pop_size, algorithm.pop_size)
+    if earlier is not None and start <= earlier <= most:
+        return algorithm.replace(pop_size=earlier)
+    return sized_for(algorithm, most, start)
 
 
 def minimize(
@@ -105,16 +116,16 @@ def minimize(
     )
     points, known = starting_points(problem, start, algorithm.pop_size)
     prepaid = known.used if known else 0
-    if any_size and evaluations is not None:
-        total = min(whole_number("evaluations", evaluations) + prepaid, MOST_EVALUATIONS)
-        algorithm = sized_for(algorithm, total, 0 if points is None else len(points))
+    if any_size:
+        total = None if evaluations is None else whole_number("evaluations", evaluations) + prepaid
+        algorithm = _sized(algorithm, total, 0 if points is None else len(points), journal)
         checked_start(problem.space, points, algorithm.pop_size)
     planned = _budget(algorithm.pop_size, evaluations, generations, prepaid)
     open_ended = evaluations is None and generations is None and (seconds or stall)
     key = (problem.name, label_of(algorithm))
     limit = MOST_EVALUATIONS if open_ended else planned
     cell = Cell(key, problem, algorithm, planned, limit, as_history(history), points)
-    seeds, wishes = checked_seeds(seeds), Wishes(unique, journal, record, callback, known, any_size)
+    seeds, wishes = checked_seeds(seeds), Wishes(unique, journal, record, callback, known)
     with keeping_books(cell, wishes, len(seeds)) as cell:
         arrays, tally, machine = run_in_memory([cell], seeds, stopping, tile, progress)
     error = tally.errors.get(key)

@@ -1,5 +1,6 @@
 """Letting recorded evaluations decide whether a Python model is still the same."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, cast
 
@@ -9,6 +10,8 @@ from jaxtyping import Float
 from jaxmoea.core._problem import Problem, model_of
 from jaxmoea.core._python_calls import violation_of
 from jaxmoea.core._python_model import PythonModel
+
+Outcome = Literal["same", "same objectives", "noisy", "other"]
 
 
 class RecordedPoints(NamedTuple):
@@ -30,28 +33,32 @@ def _rows_to_repeat(problem: Problem, recorded: RecordedPoints) -> Iterator[int]
             yield row
 
 
-def _same(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
-    # A study stores the objectives of a failed evaluation as infinite.
-    a, b = (np.where(np.isfinite(values), values, np.nan) for values in (a, b))
-    return a.shape == b.shape and np.allclose(a, b, rtol=tolerance, atol=0, equal_nan=True)
-
-
-def evaluated_again(
-    problem: Problem, recorded: RecordedPoints
-) -> Literal["same", "noisy", "other"]:
+def evaluated_again(problem: Problem, recorded: RecordedPoints) -> Outcome:
     """How a few recorded points' values compare with those that the model gives now."""
-    model = cast(PythonModel, model_of(problem))
+    model, has_totals = cast(PythonModel, model_of(problem)), not np.ndim(recorded.limits[0])
     # A journal has each point as the model got it, and a study has it in the working precision.
     rounded = recorded.X.dtype == np.float32
     tolerance = 1e-5 if rounded else 1e-9
+    sizes = np.median(np.abs(np.where(np.isfinite(recorded.F), recorded.F, 0)), axis=0)
 
-    def values(row: int) -> np.ndarray:
-        x = recorded.X[row : row + 1]
-        F, G = model.caller(model.received(model.repaired(problem.space, x)) if rounded else x)
-        return np.hstack([F[0], G[0] if np.ndim(recorded.limits[row]) else violation_of(G)])
+    def values(x: np.ndarray) -> np.ndarray:
+        F, G = model.caller(x)
+        return np.hstack([F[0], violation_of(G) if has_totals else G[0]])
+
+    def same(a: np.ndarray, b: np.ndarray) -> bool:
+        # A study stores the objectives of a failed evaluation as infinite.
+        a, b = (np.where(np.isfinite(each), each, np.nan) for each in (a, b))
+        floor = np.pad(tolerance * sizes * rounded, (0, len(a) - len(sizes)))
+        return a.shape == b.shape and np.allclose(a, b, tolerance, floor, equal_nan=True)
 
     for row in _rows_to_repeat(problem, recorded):
-        now = values(row)
-        if not _same(now, np.hstack([recorded.F[row], recorded.limits[row]]), tolerance):
-            return "other" if _same(now, values(row), tolerance) else "noisy"
-    return "same"
+        stored, x = np.hstack([recorded.F[row], recorded.limits[row]]), recorded.X[row : row + 1]
+        exact = model.received(model.repaired(problem.space, x)) if rounded else x
+        if same(now := values(exact), stored):
+            continue
+        # Earlier releases gave the model the rounded point, which today it may not even accept.
+        with contextlib.suppress(Exception):
+            if (exact != x).any() and same(values(x), stored):
+                continue
+        return "other" if same(now, values(exact)) else "noisy"
+    return "same objectives" if has_totals and problem.space.constrained else "same"

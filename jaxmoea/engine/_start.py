@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import sys
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -59,8 +60,13 @@ def _from_table(problem: Problem, table: "pd.DataFrame") -> tuple[np.ndarray, Va
     legend = legend_of(problem).on_host()
     users = legend.variable_titles + legend.objective_titles
     table = table.rename(columns={spreadsheet_text(t): t for t in users if t not in table})
-    if set(table) == {legend.own_title("seed"), *users}:
-        # A table of fronts, as we write it, holds only feasible points.
+    if problem.space.constrained and set(table) == {legend.own_title("seed"), *users}:
+        warnings.warn(
+            "start has the columns of a table of fronts, and no violation, so all its points are "
+            "taken to be feasible.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
         table = table.assign(**{legend.own_title("violation"): 0.0})
     objectives = [title for title in legend.objective_titles if title in table]
     wanted = legend.variable_titles + legend.objective_titles * bool(objectives)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from jaxmoea._version import __version__
 from jaxmoea.algorithms import AdaptiveHV, GradMOEAD
+from jaxmoea.core._problem import model_of
 from jaxmoea.core._space import REVISION
 from jaxmoea.engine._fingerprint import Identity, Recorded, code_changes, problem_changes
 from jaxmoea.engine._saved_state import revision_of
@@ -162,7 +163,10 @@ class Manifest:
             )
         if changes or not stored:
             stored = {"fingerprint": identity.fingerprint, "true_front": true_front}
-        code = with_state_of(stored.get("code", identity.code), identity.code)
+        code, space = stored.get("code", identity.code), identity.problem.space
+        # No recorded point can clear a Python model's constraints, so that doubt stays.
+        if not (space.constrained and model_of(identity.problem).in_python):
+            code = with_state_of(code, identity.code)
         self.problems[label] = stored | {"code": code}
 
     def _changes(self, stored: JsonTable, cell: Cell, code: CodeRecord | None) -> list[str]:

@@ -32,8 +32,8 @@ _BEFORE_THE_RUNS: dict[str, CodeRecord] = {}
 class Comparison(NamedTuple):
     # Whether a function that was reached, or a file that was named, has other code now.
     code_changed: bool = False
-    # Variables that hold a number, a text or an array themselves, and now hold another.
-    variables: tuple[str, ...] = ()
+    # The variables, attributes and entries that the code names, and that hold other data now.
+    named: tuple[str, ...] = ()
     # Every other sign of a change, in words. It may well be harmless.
     doubts: tuple[str, ...] = ()
     # Whether an earlier release stored the record, and left out some of what is reached.
@@ -70,7 +70,7 @@ def _summary(values: list[object]) -> JsonTable:
         # A path changes with the machine, and not with the model.
         elif not (isinstance(value, str) and Path(value).is_absolute()):
             texts.append(ascii(value))
-    return {"digest": digest(texts), "sums": sums}
+    return {"digest": digest(texts), "sums": sums, "count": len(values)}
 
 
 @functools.lru_cache(maxsize=256)
@@ -99,7 +99,8 @@ def code_record(reach: Reach, sources: list[bytes] | None = None) -> CodeRecord 
     if not (reach.state or texts):
         return None
     definitions = list(map(source_of, reach.code))
-    special = [code for code in reach.further_code if code.co_name.startswith("__")]
+    # Those that Python wrote for a dataclass may change with our own classes' options.
+    special = [code for code in reach.special_code if "__create_fn__" not in code.co_qualname]
     further = digest(sorted(map(bytecode_of, reach.further_code)))[:16]
     record = {
         "python": platform.python_version(),
@@ -110,9 +111,8 @@ def code_record(reach: Reach, sources: list[bytes] | None = None) -> CodeRecord 
             "bytecode": digest(sorted(map(bytecode_of, special))),
             "syntax": digest(sorted(filter(None, map(source_of, special)))),
         },
-        "data": {name: _summary(values) for name, values in reach.data.items()},
-        "direct": sorted(reach.data.keys() - reach.indirect),
-        "further": bool(reach.further_code or reach.has_further_data or reach.indirect),
+        "data": {name: _summary(values) for name, values in reach.named_data.items()},
+        "further": reach.goes_further,
         "state": reach.state | {"a function": further} if reach.is_whole else None,
         "sources": _sources(reach.modules),
     }
@@ -135,7 +135,9 @@ def _key(record: CodeRecord) -> str:
 def note_own_changes(before: CodeRecord | None, reach: Reach) -> None:
     """After a call: what is reached now is what its runs left, and no edit."""
     if before and (after := code_record(reach)):
-        left = before | {name: after[name] for name in ("data", "direct", "further", "state")}
+        left = before | {name: after[name] for name in ("data", "further", "state")}
+        # The runs may have imported more modules, but a file that was edited meanwhile counts.
+        left["sources"] = after["sources"] | before["sources"]
         _BEFORE_THE_RUNS[_key(left)] = before
 
 
@@ -150,7 +152,7 @@ def _differing(old: JsonTable, new: JsonTable) -> list[str]:
 
 
 def _code_changed(stored: CodeRecord, current: CodeRecord, form: str) -> bool:
-    # A library writes some special methods, and they have no source. Those only raise a doubt.
+    # Special methods that have no source, or whose bytecode is another Python's, raise a doubt.
     special = _differing((current | stored)["special"], current["special"])
     reached = None not in (stored[form], current[form]) and stored[form] != current[form]
     return reached or len(special) == 2 or stored["files"] != current["files"]
@@ -165,7 +167,9 @@ def compared(stored: CodeRecord | None, current: CodeRecord | None) -> Compariso
     form = "bytecode" if stored["python"] == current["python"] else "syntax"
     old, new = stored["data"], current["data"]
     changed = [name for name in old if not (name in new and _same_data(old[name], new[name]))]
-    variables = tuple(name for name in changed if name in current["direct"])
+    # Earlier releases chose an object's contents by other rules, so only a lone value is certain.
+    is_certain = lambda name: name in new and ("state" in stored or new[name]["count"] == 1)
+    named = tuple(filter(is_certain, changed))
     doubts = []
     if None in (stored[form], current[form]):
         doubts.append("its source is not at hand, and it was stored under another Python")
@@ -178,4 +182,4 @@ def compared(stored: CodeRecord | None, current: CodeRecord | None) -> Compariso
     sources = _differing((current | stored)["sources"], current["sources"])
     doubts += [f"{file} was edited" for file in sources]
     incomplete = "state" not in stored and current["further"]
-    return Comparison(_code_changed(stored, current, form), variables, tuple(doubts), incomplete)
+    return Comparison(_code_changed(stored, current, form), named, tuple(doubts), incomplete)

@@ -44,8 +44,8 @@ class _Item(NamedTuple):
     value: object
     # The last variable or attribute on the way to it.
     name: str
-    # Whether it is the variable's own value, and not something inside an object or a container.
-    direct: bool = True
+    # The attribute or the key under which it lies; None for a variable's own value.
+    label: str | None = None
 
 
 Found = Iterator[_Item]
@@ -68,10 +68,20 @@ def _names(code: CodeType, *instructions: str) -> frozenset[str]:
     return frozenset(own).union(*inner)
 
 
-def _named(values: Mapping[str, object], direct: bool = True) -> Found:
+def _texts(constants: Iterable[object]) -> Iterator[str]:
+    for constant in constants:
+        if isinstance(constant, CodeType):
+            yield from (*constant.co_names, *_texts(constant.co_consts))
+        elif isinstance(constant, tuple | frozenset):
+            yield from _texts(constant)
+        elif isinstance(constant, str):
+            yield constant
+
+
+def _named(values: Mapping[str, object], as_attributes: bool = False) -> Found:
     for name in sorted(values):
         if not name.startswith("__") or name == "__call__":
-            yield _Item(values[name], name, direct)
+            yield _Item(values[name], name, name if as_attributes else None)
 
 
 def closure_of(function: FunctionType) -> dict[str, object]:
@@ -103,6 +113,9 @@ def _wrapped_by(value: Any) -> tuple[object, ...]:
 
 def _is_known_by_name(value: object) -> bool:
     """Such as `jnp.sin`, which its module holds under its own name."""
+    # SciPy's distributions all hold NumPy's generator, which is seeded anew in each process.
+    if value is getattr(np.random.random, "__self__", None):
+        return True
     module = sys.modules.get(getattr(value, "__module__", None) or "")
     return callable(value) and getattr(module, getattr(value, "__name__", ""), None) is value
 
@@ -145,11 +158,10 @@ class Reach:
     def __init__(self, roots: Iterable[object]) -> None:
         self.code: list[CodeType] = []
         self.further_code: list[CodeType] = []
-        # The numbers, texts and arrays of the first part, by the name that leads to them.
-        self.data: defaultdict[str, list[object]] = defaultdict(list)
-        # The names under which some data lies inside an object or a container.
-        self.indirect: set[str] = set()
-        self.has_further_data = False
+        # The special methods of the classes in the first part, such as their constructors.
+        self.special_code: list[CodeType] = []
+        self._named_data: list[_Item] = []
+        self._has_further_data = False
         # The user's modules that were met.
         self.modules: set[str] = set()
         self._imports: set[str] = set()
@@ -163,18 +175,18 @@ class Reach:
         self._walk(rest, rest, self.further_code)
 
     def _walk(self, waiting: list[_Item], rest: list[_Item], code: list[CodeType]) -> None:
-        while waiting and self.is_whole:
-            value, name, direct = item = waiting.pop()
+        while waiting and (waiting is not rest or self.is_whole):
+            value, name, _ = item = waiting.pop()
             # An object may do anything when it is looked at.
             with contextlib.suppress(Exception):
                 if isinstance(value, _DATA):
                     self._hashes[name].update(_as_bytes(value))
-                    if waiting is not rest:
-                        self.data[name].append(value)
-                        self.indirect.update(() if direct else [name])
-                    self.has_further_data |= waiting is rest and value is not None
+                    self._has_further_data |= value is not None and waiting is rest
+                    self._named_data += [item] * (waiting is not rest)
                 if isinstance(value, np.ndarray) and value.dtype.hasobject:
                     rest.append(_Item(value.tolist(), name))
+                elif isinstance(value, np.ndarray) and hasattr(value, "__dict__"):
+                    rest.append(_Item(vars(value), name))
                 elif not isinstance(value, _DATA) and self._is_new(item):
                     waiting += self._named_inside(item, code)
                     rest += self._rest_inside(value, name)
@@ -191,6 +203,20 @@ class Reach:
     def is_whole(self) -> bool:
         """False if there was too much to follow."""
         return len(self._seen) < _MOST_OBJECTS
+
+    @property
+    def named_data(self) -> dict[str, list[object]]:
+        """The values of variables, and of attributes and keys that the code mentions, by name."""
+        mentioned, found = {None, *_texts(self.code)}, defaultdict(list)
+        for value, name, label in self._named_data:
+            found[name] += [value] * (label in mentioned)
+        return {name: values for name, values in found.items() if values}
+
+    @property
+    def goes_further(self) -> bool:
+        """Whether anything is reached besides the code that is named and its plain variables."""
+        inside = any(item.label is not None for item in self._named_data)
+        return bool(self.further_code or self._has_further_data or inside)
 
     @property
     def state(self) -> dict[str, str]:
@@ -222,23 +248,23 @@ class Reach:
     def _named_inside(self, item: _Item, code: list[CodeType]) -> Found:
         value: Any = item.value
         same = lambda inner: item._replace(value=inner)
-        held = lambda inner: _Item(inner, item.name, direct=False)
         yield from map(same, _wrapped_by(value))
         if callable(value) and not self._is_users(getattr(value, "__module__", None)):
             yield same(getattr(value, "__name__", None))
         if isinstance(value, FunctionType):
             yield from self._inside_function(value, code)
         elif isinstance(value, type):
-            yield from self._inside_class(value)
+            yield from self._inside_class(value, code)
         elif isinstance(value, tuple | list):
-            yield from map(same if isinstance(value, tuple) else held, value)
+            yield from map(same, value)
         elif isinstance(value, dict):
-            yield from map(held, value.items())
+            for key, inner in value.items():
+                yield _Item((key, inner), item.name, key if isinstance(key, str) else item.label)
         elif self._is_users(module := type(value).__module__) or _package(module) in _HOLDERS:
             yield same(type(value))
-            yield from _named(getattr(value, "__dict__", {}), direct=False)
+            yield from _named(getattr(value, "__dict__", {}), as_attributes=True)
         elif hasattr(type(value), "get_params"):
-            yield held(tuple(sorted(value.get_params(deep=False).items())))
+            yield same(tuple(sorted(value.get_params(deep=False).items())))
 
     def _rest_inside(self, value: Any, name: str) -> Found:
         if isinstance(value, ModuleType):
@@ -255,14 +281,18 @@ class Reach:
     def _users_bases(self, cls: type) -> list[type]:
         return [base for base in cls.__mro__ if self._is_users(base.__module__)]
 
-    def _inside_class(self, cls: type) -> Found:
+    def _inside_class(self, cls: type, code: list[CodeType]) -> Found:
         # Fields are the objects' own, and a named tuple's helpers differ between Pythons.
         given = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
         given += ["_asdict", "_make", "_replace"] * issubclass(cls, tuple)
         for base in self._users_bases(cls):
             self.modules.add(base.__module__)
             own = {name: value for name, value in vars(base).items() if name not in given}
-            yield from _named(own, direct=issubclass(cls, Node))
+            # We read an algorithm's attributes, such as an operator's arity, ourselves.
+            yield from _named(own, as_attributes=not issubclass(cls, Node))
+            if code is self.code:
+                special = (method for name, method in own.items() if name.startswith("__"))
+                self.special_code += [m.__code__ for m in special if isinstance(m, FunctionType)]
 
     def _rest_of_class(self, cls: type) -> Found:
         for base in self._users_bases(cls):

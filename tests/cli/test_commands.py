@@ -123,7 +123,7 @@ def test_a_fault_in_a_model_gets_one_line(cli, tmp_path, source, message):
         ("run --problem zdtt1", "Did you mean 'zdt1'"),
         ("run --problem zdt1 --seeds many", "Invalid value for '--seeds'"),
         ("run --problem zdt1 --popsize 3", "--pop-size"),
-        ("run --problem zdt1 --evaluations 5", "less than one population"),
+        ("run --problem zdt1 --evaluations 5 --pop-size 10", "less than one population"),
         ("run --problem zdt1 --set neighbors", "NAME=VALUE"),
         (
             "run --problem zdt1 --algorithm nsga2 --pop-size 900000000 --generations 2",

@@ -4,9 +4,11 @@ import json
 import sys
 import types
 
+import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.engine._recorded_points import RecordedPoints, evaluated_again
 from tests.costly.model import PLANNER
 
 CLASS = "import dataclasses, functools, types\nclass B:\n"
@@ -47,6 +49,8 @@ HIDING_PLACES = {
         "from scipy.interpolate import interp1d; g = interp1d([0, 1], [LOAD, LOAD])",
         "float(g(0.5))",
     ),
+    "mask": ("import numpy; A = numpy.ma.array([1, 2], mask=[0, LOAD > 1])", "float(A.sum())"),
+    "distribution": ("import scipy.stats; D = scipy.stats.norm(LOAD)", "float(D.mean())"),
     "by a computed name": ("K = LOAD", "globals()['k'.upper()]"),
 }
 
@@ -101,6 +105,45 @@ def test_a_harmless_edit_goes_on_once_a_recorded_point_agrees(defined, go_on):
     go_on(defined("slot", 1))
     with pytest.warns(RuntimeWarning, match=r"users_model\.py was edited, but .* is the same"):
         assert len(go_on(defined("slot", 1, more="BUDGET = 9"))) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_that_imports_as_it_runs_goes_on(go_on, tmp_path, monkeypatch):
+    (tmp_path / "simulator.py").write_text("class Beam:\n def __init__(self): self.load = 2")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def f(x):
+        from simulator import Beam
+
+        return x * Beam().load
+
+    try:
+        assert [len(go_on(jm.Problem.from_numpy(f, [0, 0], [1, 1], 2))) for _ in "ab"] == [1, 2]
+    finally:
+        del sys.modules["simulator"]
+
+
+def test_a_study_never_clears_a_model_whose_constraints_it_cannot_compare(tmp_path):
+    def study(least, seeds):
+        limits = {"least": least}
+        given = {"constraints": lambda x: limits["least"] - x[0]}
+        problem = jm.Problem.from_numpy(lambda x: x, [0, 0], [1, 1], 2, **given)
+        jm.run_study({"problems": problem, "algorithms": PLANNER, "seeds": seeds}, tmp_path)
+
+    study(0.5, 1)
+    for seeds in (2, 3):
+        with pytest.warns(RuntimeWarning, match="limits, .* keeps no values of constraints"):
+            study(0.1, seeds)
+
+
+@pytest.mark.parametrize("was_rounded", [False, True])
+def test_a_repaired_point_is_recognized_however_the_model_got_it(was_rounded):
+    model = lambda x: (x[0], float(x[1] > 0.3))
+    problem = jm.Problem.from_numpy(model, [0, 0], [1, 1], 2, repair=lambda x: x.round(1))
+    X = np.array([[0.5, 0.3]], np.float32)
+    recorded = RecordedPoints(X, np.array([[0.5, was_rounded]], np.float32), np.zeros(1))
+    assert evaluated_again(problem, recorded) == "same"
+    assert evaluated_again(problem, recorded._replace(F=2 * recorded.F)) == "other"
 
 
 def test_a_library_object_as_the_whole_model(tmp_path):

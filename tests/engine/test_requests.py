@@ -41,6 +41,8 @@ def test_a_small_runs_journal_goes_on_to_a_large_budget(tmp_path):
     solve = lambda budget: jm.minimize(LINE, "nsga2", evaluations=budget, journal=tmp_path / "j")
     first, longer = solve(32), solve(120)
     assert (first.evaluations, longer.evaluations, longer.F.shape[1]) == (32, 120, 8)
+    by_generations = jm.minimize(LINE, "nsga2", generations=6, journal=tmp_path / "j")
+    assert (solve(24).evaluations, by_generations.evaluations) == (24, 48)
     assert longer.evaluated()[:32].equals(first.evaluated())
 
 

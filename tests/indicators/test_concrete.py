@@ -160,4 +160,4 @@ def test_igd_in_a_hundred_objectives(rng):
     """moocore 0.3.1 got this wrong."""
     F, front = rng.random((2, 20, 100))
     wanted = np.linalg.norm(front[:, None] - F, axis=2).min(axis=1).mean()
-    assert jm.indicators.igd(F, front) == pytest.approx(wanted)
+    assert indicators.igd(F, front) == pytest.approx(wanted)

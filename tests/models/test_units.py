@@ -76,8 +76,16 @@ class Rebuilding(jm.Elitist):
         return jm.Survivors(chosen, (chosen.violation,))
 
 
-def test_an_algorithm_that_builds_its_own_populations_reports_true_violations():
-    result = jm.minimize(problem := in_python(UNEVEN), Rebuilding(8), generations=3)
+class Replacing(jm.Elitist):
+    def survive(self, pool, notes, context):
+        kept, new = (jm.kernels.take(pool, jnp.arange(8) + first) for first in (0, 8))
+        chosen = kept.replace(X=new.X, F=new.F, violation=new.violation)
+        return jm.Survivors(chosen, (chosen.violation,))
+
+
+@pytest.mark.parametrize("kind", [Rebuilding, Replacing])
+def test_an_algorithm_that_builds_its_own_populations_reports_true_violations(kind):
+    result = jm.minimize(problem := in_python(UNEVEN), kind(8), generations=3)
     wanted = np.maximum(problem.constraints(result.X[0]), 0).sum(axis=1)
     np.testing.assert_allclose(result.violation[0], wanted, rtol=1e-5)
 

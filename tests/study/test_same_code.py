@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.tracing import _reach
 from jaxmoea.tracing._code_record import Comparison, code_record, compared
 from jaxmoea.tracing._reach import Reach
 from jaxmoea.tracing._syntax import canonical
@@ -127,15 +128,23 @@ def test_data_is_followed(build):
     assert compared(record(build(1.0)), record(build(2.0))).doubts
 
 
-def test_long_chains_are_followed_and_only_a_variables_own_value_is_certain():
-    def build(by, last):
-        chain = argparse.Namespace(end=last)
+def test_long_chains_are_followed_and_what_the_code_never_names_is_only_in_doubt():
+    def build(seeds, last):
+        settings, chain = {"by": 2.0, "seeds": seeds}, argparse.Namespace(end=last, made=seeds)
         for _ in range(3000):
             chain = argparse.Namespace(rest=chain)
-        return record(lambda x: by * x + chain.rest.end)
+        return record(lambda x: settings["by"] * x + chain.rest.end)
 
-    deep, direct = (compared(build(1, 1.0), other) for other in (build(1, 2.0), build(2, 1.0)))
-    assert not deep.variables and "end" in deep.doubts[0] and direct.variables == ("by",)
+    unnamed, named = (compared(build(1, 1.0), other) for other in (build(2, 1.0), build(1, 2.0)))
+    assert not unnamed.named and "made" in unnamed.doubts[0] and named.named == ("end",)
+
+
+def test_code_is_found_beyond_more_objects_than_are_compared(monkeypatch):
+    monkeypatch.setattr(_reach, "_MOST_OBJECTS", 10)
+    table = [(row,) for row in range(20)]
+    reach = Reach([lambda x: scaled(x) + table[0][0]])
+    assert scaled.__code__ in reach.code
+    assert compared(*[code_record(reach)] * 2).doubts == ("it reaches too many objects to compare",)
 
 
 def test_layout_does_not_count_and_class_methods_do():

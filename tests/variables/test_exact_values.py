@@ -43,8 +43,8 @@ def test_a_python_model_gets_the_points_that_start_gave():
     jm.minimize(noting(seen := []), PLANNER, generations=1, start=start)
     assert seen[:2] == start
     plain = jm.Problem.from_numpy(lambda x: seen.append(x.tolist()) or x, [0, 0], [1, 0.3], 2)
-    jm.minimize(plain, PLANNER, generations=1, start=[[1 / 3, 0.3]])
-    assert seen[8] == [1 / 3, 0.3]
+    jm.minimize(plain, PLANNER, generations=1, start=[[1 / 3, 0.3], [1.0000001, 0]])
+    assert seen[8:10] == [[1 / 3, 0.3], [1, 0]]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,8 @@ def test_our_own_table_of_fronts_starts_a_run(tmp_path):
     write_fronts_table(results, key := next(iter(results)), tmp_path / "fronts.csv")
     text, wanted = (tmp_path / "fronts.csv").read_text(), results[key].to_frame()
     assert "'=x" in text and set(wanted["flag"]) == set(flags)
-    _, known = starting_points(problem, pd.read_csv(io.StringIO(text)), len(wanted))
+    with pytest.warns(RuntimeWarning, match="taken to be feasible"):
+        _, known = starting_points(problem, pd.read_csv(io.StringIO(text)), len(wanted))
     found = pd.DataFrame(problem.designs(known.X)).sort_values("-x", ignore_index=True)
     wanted = wanted.drop_duplicates("-x").sort_values("-x", ignore_index=True)[list(found)]
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False)
