@@ -241,9 +241,11 @@ class Study:
                 store = Store(manifest, self._interval)
                 with progress_bar(sum(lacking.values()), progress) as advance:
                     batches = self._batches(schedule, done, store)
-                    tally = execute(batches, workers, store.keep, advance)
-                for now in self._identities.values():
-                    note_own_changes(now.code, Reach(own_code(now.problem)))
+                    try:
+                        tally = execute(batches, workers, store.keep, advance)
+                    finally:
+                        for now in self._identities.values():
+                            note_own_changes(now.code, Reach(own_code(now.problem)))
                 for key, error in tally.errors.items():
                     manifest.cells[key]["error"] = self._explained(error)
                 manifest.write()

@@ -207,7 +207,7 @@ class Reach:
     @property
     def named_data(self) -> dict[str, list[object]]:
         """The values of variables, and of attributes and keys that the code mentions, by name."""
-        mentioned, found = {None, *_texts(self.code)}, defaultdict(list)
+        mentioned, found = {None, *_texts(self.code)}, defaultdict[str, list[object]](list)
         for value, name, label in self._named_data:
             found[name] += [value] * (label in mentioned)
         return {name: values for name, values in found.items() if values}
