@@ -4,36 +4,31 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 PYTEST := -m pytest -q -n auto --dist loadgroup
-OLDEST_JAX := 0.10.0
+QUICK := not slow and not exhaustive
+# Every run of the tests finds what earlier ones compiled.
+export JAXMOEA_TEST_CACHE ?= $(abspath $(VENV))/compiled
+# Many tests start Python, which would otherwise parse every library again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick test-algorithms test-versions test-integration lint api
+.PHONY: demo test test-slow test-versions test-full lint api
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmoea run --problem zdt1 --algorithm pal-moead --pop-size 25 --seeds 100 --evaluations 25000 --out results
 
 test: lint
-	$(BIN)/python $(PYTEST) -m "not every_jax and not every_algorithm and not integration"
+	$(BIN)/python $(PYTEST) -m "$(QUICK)"
 
-quick: $(VENV)/.installed-dev
-	$(BIN)/ruff check .
-	$(BIN)/python $(PYTEST) tests/core/test_options.py tests/kernels/test_random.py tests/operators \
-		tests/choose tests/pareto/test_ranking.py tests/study/test_reading_fronts.py
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python $(PYTEST) -m "slow and not exhaustive"
 
-test-algorithms: $(VENV)/.installed-dev
-	$(BIN)/python $(PYTEST) -m every_algorithm
+test-versions: .venv-oldest/.installed .venv-newest/.installed
+	.venv-oldest/bin/python $(PYTEST) -m "every_jax and $(QUICK)"
+	.venv-newest/bin/python $(PYTEST) -m "every_jax and $(QUICK)"
 
-test-integration: $(VENV)/.installed-dev
-	$(BIN)/python $(PYTEST) -m integration
-
-test-versions:
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/pip install --quiet --editable '.[dev]' jax==$(OLDEST_JAX) jaxlib==$(OLDEST_JAX)
-	.venv-oldest/bin/python $(PYTEST) -m every_jax
-	"$$(.ci/newest-python)" -m venv .venv-newest
-	.venv-newest/bin/pip install --quiet --editable '.[dev]'
-	@# On its own, so that no library that the tests use holds JAX back.
-	.venv-newest/bin/pip install --quiet --upgrade --no-warn-conflicts jax jaxlib
-	.venv-newest/bin/python $(PYTEST) -m every_jax
+test-full: lint .venv-oldest/.installed .venv-newest/.installed
+	$(BIN)/python $(PYTEST)
+	.venv-oldest/bin/python $(PYTEST) -m "every_jax or not exhaustive"
+	.venv-newest/bin/python $(PYTEST) -m "every_jax or not exhaustive"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -53,4 +48,17 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# Overrides, so that no library that only the tests use holds a version up or back.
+.venv-oldest/.installed: $(VENV)/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/python .ci/floors > .venv-oldest/floors.txt
+	$(BIN)/uv pip install --quiet --python .venv-oldest --editable '.[dev]' --override .venv-oldest/floors.txt
+	touch $@
+
+.venv-newest/.installed: $(VENV)/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python "$$(.ci/newest-python)" .venv-newest
+	printf 'jax\njaxlib\n' > .venv-newest/unbounded.txt
+	$(BIN)/uv pip install --quiet --python .venv-newest --editable '.[dev]' --override .venv-newest/unbounded.txt
 	touch $@

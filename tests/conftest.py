@@ -61,7 +61,11 @@ def cli(capsys):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests of a module share compiled programs, so they share a worker too."""
+    begun = set()
     for item in items:
+        # The tests of a module share compiled programs, so they share a worker too.
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.module.__name__))
+        if item.get_closest_marker("first_case_only") and item.function in begun:
+            item.add_marker(pytest.mark.exhaustive)
+        begun.add(item.function)

@@ -18,6 +18,9 @@ from jaxmoea.kernels._backend import accelerator_forms
 from jaxmoea.study._checkpoints import Checkpoints
 
 ROOT = Path(__file__).parent.parent
+# With this algorithm and box, tests share one compiled program. It has enough children to a step
+# for a JAX model to be compiled apart from it, which takes a tenth as long.
+SMALL, BOX, KEY = jm.NSGA2(12), ([0, 0], [1, 1]), jax.random.key(0)
 
 
 def python(*arguments, cwd=ROOT, timeout=None, **environment):
@@ -117,8 +120,7 @@ def assert_same_runs(a, b):
 
 
 def algorithm_cases(names):
-    """One for each way of stepping is always tested; the others by `make test-algorithms`."""
-    always = ("nsga2", "moead", "adaptive-hv")
-    later = lambda name: [] if name in always else [pytest.mark.every_algorithm]
+    """All but NSGA-II are left to `make test-full`."""
+    later = lambda name: [pytest.mark.exhaustive] * (name != "nsga2")
     # An algorithm's tests stay on one worker, where they share compiled programs.
     return [pytest.param(n, marks=[pytest.mark.xdist_group(n), *later(n)]) for n in names]

@@ -14,9 +14,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def case(page):
-    slow = "gradients.md", "jax-models.md", "variables.md", "default.md", "grad-moead.md"
-    marks = [pytest.mark.every_algorithm] * (page.name in slow)
-    marks += [pytest.mark.integration] * (page.name in ("results.md", "costly-models.md"))
+    marks = pytest.mark.slow if page.name == "README.md" else pytest.mark.exhaustive
     return pytest.param(page, id=page.name, marks=marks)
 
 
@@ -53,6 +51,7 @@ def studied(cli, tmp_path, monkeypatch):
     sys.modules.pop("mine", None)
 
 
+@pytest.mark.exhaustive
 def test_the_new_algorithm_runs_from_its_study_file_and_passes_its_test(studied):
     results = studied("adding-an-algorithm.md")
     assert results.algorithms == ["nsga2", "mine spacing=crowding", "mine spacing=nearest"]
@@ -62,6 +61,7 @@ def test_the_new_algorithm_runs_from_its_study_file_and_passes_its_test(studied)
     sys.modules["mine"].test_mine()
 
 
+@pytest.mark.slow
 def test_the_new_adapter_runs_from_its_study_file(studied):
     results = studied("extending-moead.md")
     still, pulled = (results["zdt1", f"moead pull={pull}"] for pull in (0.0, 0.9))

@@ -30,7 +30,7 @@ IGD_FORMS = {
 }
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_quick_form_of_each_paper_reports_the_igd_of_its_stored_runs(paper, tmp_path):
     main([paper, "--quick", "--runs", str(tmp_path)])
@@ -63,7 +63,7 @@ def test_a_figure_is_judged_against_the_printed_one(indicator, ours, verdict):
     assert cell["ratio"] == pytest.approx(ours / printed)
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["apal-moead", "myde", "idmea"])
 def test_readings_are_scored_against_the_printed_column(name):
     sweep = SWEEPS[name]
@@ -83,7 +83,7 @@ def test_a_gap_counts_both_directions_alike():
     assert fit.gap([2, 0.5]) == "100.00%" and fit.gap([1, 1.21]) == "10.00%"
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.exhaustive
 def test_the_references_for_zdt3_and_zdt6_give_the_printed_igd_of_plain_moead():
     algorithm = {"name": "moead-de", "crossover": {"rate": 0.25}}
     results = jm.sweep(["zdt3", "zdt6"], [algorithm], pop_size=25, evaluations=25_000, seeds=5)
@@ -101,7 +101,7 @@ def test_references_on_a_grid_have_the_extents_of_jmetals_files(name, low, high)
     np.testing.assert_allclose([front.min(axis=0), front.max(axis=0)], [low, high], atol=3e-3)
 
 
-@pytest.mark.integration
+@pytest.mark.exhaustive
 def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
     case = Case("RE", "re21", 600, ("nsga2",))
     outcome = comparison.compared(tmp_path, ["No survey"], case)
@@ -114,16 +114,16 @@ def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
 
 
 def test_our_lead_is_the_peers_median_time_over_ours(monkeypatch):
-    clock = iter(np.cumsum([0, 0.3] * 14))
+    clock = iter(np.cumsum([0, 0.25] * 14))
     monkeypatch.setattr(against_peers, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
     monkeypatch.setattr(against_peers.peers, "pygmo_run", lambda work, seed: None)
     monkeypatch.setattr(
         against_peers, "our_runs", lambda work, seeds: (0.02 * (1 + seeds[0]), None)
     )
-    assert against_peers.single_run(quick=True).count("| 80 ms | 300 ms | 3.8× |") == 2
+    assert against_peers.single_run(quick=True).count("| 80 ms | 250 ms | 3.1× |") == 2
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("work", against_peers.WORKLOADS[:2], ids=str)
 def test_pygmo_is_given_the_same_job_as_we_are(work):
     pytest.importorskip("pygmo", reason="pygmo has wheels for Linux only")
@@ -133,7 +133,7 @@ def test_pygmo_is_given_the_same_job_as_we_are(work):
     assert median_hypervolume(problem, ours) == pytest.approx(wanted, rel=0.02)
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.exhaustive
 def test_the_table_of_waits_gives_their_time_over_ours():
     rows = against_peers.waits([sys.executable], quick=True).splitlines()[2:]
     assert rows

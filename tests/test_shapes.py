@@ -1,6 +1,10 @@
 """The shapes in annotations are the true ones."""
 
+import pytest
+
 from tests.helpers import python
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 from tests import shapes

@@ -14,12 +14,11 @@ from pymoo.problems import get_problem
 import jaxmoea as jm
 from tests.helpers import ROOT, blocks, median_hypervolume
 
-pytestmark = pytest.mark.integration
-
 LABEL = "pymoo <img src=x onerror=alert(1)>"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
+@pytest.mark.exhaustive
 def test_the_page_on_results_as_a_notebook(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     cells = list(map(nbformat.v4.new_code_cell, blocks(ROOT / "docs" / "results.md", "python")))
@@ -33,6 +32,7 @@ def test_the_page_on_results_as_a_notebook(tmp_path, monkeypatch):
     assert sum("image/png" in picture for picture in pictures) == 2
 
 
+@pytest.mark.slow
 def test_the_report_with_pymoos_runs_in_a_browser(cli, tmp_path):
     folder, study = tmp_path / "results", {"seeds": 6, "pop_size": 20, "generations": 200}
     jm.run_study(study | {"problems": ["zdt1"], "algorithms": ["nsga2"], "history": 10}, folder)

@@ -11,7 +11,6 @@ from scipy.optimize import minimize_scalar
 import jaxmoea as jm
 from experiments import ascent
 
-slow = pytest.mark.every_algorithm
 KEY = jax.random.key(0)
 
 
@@ -101,7 +100,7 @@ def test_the_best_possible_volume_is_that_of_a_direct_search():
     assert ascent.best_possible(np.column_stack([t, 1 - t]), 9) == pytest.approx(0.45, rel=1e-5)
 
 
-@slow
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("case", range(4))
 def test_a_thousand_variables(case):
@@ -109,7 +108,7 @@ def test_a_thousand_variables(case):
     assert min(ascent.volumes(problem, "hv-ascent", 2)) > 0.99 * ascent.best_possible(front, 25)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_a_run_that_outlasts_its_plan_still_converges():
     (problem, front), algorithm = ascent.cases(100)[2], jm.HVAscent()
     short = jm.run(problem, algorithm, KEY, 50)
@@ -118,7 +117,7 @@ def test_a_run_that_outlasts_its_plan_still_converges():
     assert volume(short) < 0.99 * ascent.best_possible(front, 25) < volume(longer)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_every_test_problem_has_its_true_gradient(x64, rng):
     for name in jm.problems.names():
         problem = jm.problems.get(name)
@@ -131,7 +130,7 @@ def test_every_test_problem_has_its_true_gradient(x64, rng):
         assert (gaps <= 1e-3 * np.abs(after - before) + 1e-13 * (1 + np.abs(after))).all(), name
 
 
-@slow
+@pytest.mark.exhaustive
 def test_three_objectives_in_other_units():
     sphere, units = jm.problems.DTLZ2(n_var=40), np.array([1e-4, -1e5, 1])
     objectives = lambda x: units * sphere.evaluate(x[None] / 1e3)[0] + np.array([0, 0, 50])
@@ -142,7 +141,7 @@ def test_three_objectives_in_other_units():
     assert np.median(volumes) > 0.99 * moocore.hypervolume(rival, ref=[1.1] * 3)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_equalities_in_different_units_and_an_inequality():
     a, b = np.eye(30)[2:4]
     problem = box(
@@ -157,7 +156,7 @@ def test_equalities_in_different_units_and_an_inequality():
     assert X[:, 2].min() < -0.79 and X[:, 3].min() < -0.98
 
 
-@slow
+@pytest.mark.exhaustive
 def test_failures_and_slopes_that_are_not_finite():
     problem = box(lambda x: jnp.where(x[0] > 0.6, jnp.nan, bowls(x[:3]) + jnp.sqrt(x[3] + 2)), 4)
     with pytest.warns(RuntimeWarning, match="NaN or infinite"):
@@ -169,7 +168,7 @@ def test_failures_and_slopes_that_are_not_finite():
         jm.minimize(trapped, "hv-ascent", evaluations=775)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_it_refines_the_front_of_another_run():
     problem = jm.problems.ZDT4()
     X, before = jm.minimize(problem, jm.NSGA2(25), evaluations=15_000).front()
@@ -178,7 +177,7 @@ def test_it_refines_the_front_of_another_run():
     assert volume(before) < 0.64 < 0.645 < volume(after)
 
 
-@slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "optimizer", ["rmsprop", optax.sgd(0.05, 0.5), optax.lbfgs()], ids=["name", "sgd", "lbfgs"]
 )
@@ -187,7 +186,7 @@ def test_other_optimizers(optimizer):
     assert result.mask.sum() == 10 and off_the_diagonal(result) < 0.02
 
 
-@slow
+@pytest.mark.exhaustive
 def test_an_edited_rule_of_differentiation_is_seen():
     def problem(sign):
         same = jax.custom_vjp(lambda x: x)
@@ -198,7 +197,7 @@ def test_an_edited_rule_of_differentiation_is_seen():
     assert off_the_diagonal(right) < 0.05 < 1 < off_the_diagonal(wrong)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_a_study_knows_its_optimizer(tmp_path):
     def study(rate):
         algorithm = {"name": "hv-ascent", "optimizer": optax.adam(rate)}
@@ -210,6 +209,7 @@ def test_a_study_knows_its_optimizer(tmp_path):
         jm.run_study(study(0.03), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_variable_that_has_no_slope_is_named():
     def trapped(x):
         return bowls(x) + jnp.where(x[1] > 9, jnp.sqrt(x[1] - 9), 0)

@@ -79,6 +79,7 @@ def test_sms_emoa(rng, x64, n_obj, form):
         assert (np.diff(survivors.valid.astype(int)) <= 0).all()
 
 
+@pytest.mark.slow
 def test_points_that_differ_by_a_rounding_error_do_not_shield_each_other():
     F = [[0, 1], [1e-9, 1 - 6e-8], [0.3, 0.4], [0.3 + 3e-8, 0.4 - 3e-8], [0.31, 0.39], [1, 0]]
     best = jax.jit(lambda pool: jm.pareto.survivors_by_hypervolume(pool, 4, pool.valid))
@@ -86,6 +87,7 @@ def test_points_that_differ_by_a_rounding_error_do_not_shield_each_other():
     assert [stays[:2].sum(), stays[2:4].sum(), stays[4], stays[5]] == [1, 1, 1, 1]
 
 
+@pytest.mark.slow
 @FORMS
 def test_gde3(rng, x64, n_obj, form):
     def most_crowded(front, whole):
@@ -107,6 +109,7 @@ def test_gde3(rng, x64, n_obj, form):
         assert set(chosen) <= set(rows)
 
 
+@pytest.mark.slow
 def test_gde3_makes_each_trial_from_the_three_other_members():
     parents, algorithm = population(np.zeros((4, 2)), X=np.eye(4)), jm.GDE3(4, rate=1, scale=0.5)
     propose = jax.jit(lambda context: algorithm.propose(parents, context)[0])
@@ -115,6 +118,7 @@ def test_gde3_makes_each_trial_from_the_three_other_members():
         assert not trials.diagonal().any() and (np.sort(trials) == [-0.5, 0, 0.5, 1]).all()
 
 
+@pytest.mark.slow
 @FORMS
 def test_ibea_in_float32_where_its_sums_lose_every_digit_or_overflow(rng, n_obj, form):
     survive = form(lambda algorithm, pool: algorithm.survive(pool, None, context(n_obj)))
@@ -145,6 +149,7 @@ def test_ibea_ends_when_an_objectives_range_overflows():
     assert len(set(rows_of(survivors.population))) == 4 and np.isfinite(survivors.costs[1]).all()
 
 
+@pytest.mark.slow
 def test_age_moea2_fits_the_exponent():
     fit = jax.jit(exponent_through)
     for p in (0.3, 1, 2, 7):
@@ -185,6 +190,7 @@ def age_scores(F, front):
     return scores
 
 
+@pytest.mark.slow
 @FORMS
 def test_age_moea2(rng, x64, n_obj, form):
     survive, checked = form(lambda pool: jm.AGEMOEA2(SIZE).survive(pool, None, context(n_obj))), 0
@@ -200,6 +206,7 @@ def test_age_moea2(rng, x64, n_obj, form):
     assert checked >= 15
 
 
+@pytest.mark.slow
 def test_mo_cma_es_follows_the_papers_update_for_many_generations(rng, x64):
     n, ranges = 3, np.array([1.0, 10, 100])
     algorithm = jm.MOCMAES(SIZE, penalty=0.01, threshold=0.3)
@@ -257,6 +264,7 @@ def spea2_survivors(F, violation):
     return sorted(rows, key=lambda i: (raw[i], -room(i)))[:SIZE]
 
 
+@pytest.mark.slow
 def test_ccmo_offers_all_children_to_both_populations_and_breeds_half_from_each(rng, x64):
     algorithm = jm.CCMO(SIZE, crossover={"rate": 0}, mutation={"rate": 0})
     wide = context(2).replace(space=jm.Problem.external([0, 0], [99, 1], 2).space)

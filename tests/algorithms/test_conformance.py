@@ -38,10 +38,12 @@ def algorithm(request):
     jax.clear_caches()
 
 
+@pytest.mark.slow
 def test_the_conformance_suite(algorithm):
     jm.testing.check_algorithm(algorithm, quality=True)
 
 
+@pytest.mark.slow
 def test_each_of_its_numbers_matters_and_compiles_nothing(algorithm):
     trial = Trial(algorithm, algorithm.objective_range[0], quality=True)
     problem, (options, structure) = trial.problem(least=0.6), jax.tree.flatten_with_path(algorithm)
@@ -55,6 +57,7 @@ def test_each_of_its_numbers_matters_and_compiles_nothing(algorithm):
     assert idle <= idle_options(algorithm)
 
 
+@pytest.mark.slow
 def test_units_change_no_run(algorithm):
     """Powers of two scale floats exactly, so the runs must be the same to the last bit."""
     trial = Trial(algorithm, algorithm.objective_range[0], quality=True)
@@ -63,6 +66,7 @@ def test_units_change_no_run(algorithm):
     assert [np.array_equal(each.X, usual.X) for each in others] == [True] * 4
 
 
+@pytest.mark.slow
 def test_a_start_is_used_and_checked(algorithm):
     problem = Trial(algorithm, algorithm.objective_range[0], quality=True).problem()
     start = [[0.25, 0, 1, 1], [0.5, 0.5, 2, 0]]
@@ -73,6 +77,7 @@ def test_a_start_is_used_and_checked(algorithm):
         jm.minimize(problem, algorithm, start=[start[0], [0, 0, 3, 0]])
 
 
+@pytest.mark.exhaustive
 def test_three_objectives_and_a_hundred_individuals(algorithm):
     problem, algorithm = jm.problems.DTLZ2(), algorithm.replace(pop_size=100)
     if algorithm.name in ("haea", "apal-moead", "apae-myde"):

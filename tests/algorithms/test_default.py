@@ -37,6 +37,7 @@ def shares(result, best, change=lambda F: F):
     return [volume(change(result.front(run)[1])) / volume(best) for run in range(len(result))]
 
 
+@pytest.mark.exhaustive
 def test_units_and_offsets_do_not_matter():
     solve = lambda change: jm.minimize(recorded(lambda X: change(root(X)))[0], evaluations=4000)
     plain = solve(lambda F: F)
@@ -49,6 +50,7 @@ def test_units_and_offsets_do_not_matter():
     assert moved[0] == pytest.approx(shares(plain, ROOT_FRONT)[0], abs=1e-3) and moved[0] > 0.99
 
 
+@pytest.mark.exhaustive
 def test_a_test_problem_is_treated_as_a_users():
     shipped, algorithm = jm.problems.ZDT1(6), jm.algorithms.get("default")
     points = []
@@ -61,6 +63,7 @@ def test_a_test_problem_is_treated_as_a_users():
     np.testing.assert_array_equal(*points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("evaluations", [200, 3000])
 def test_the_answer_is_the_best_of_all_that_was_evaluated(evaluations):
     problem, calls = recorded(root)
@@ -73,6 +76,7 @@ def test_the_answer_is_the_best_of_all_that_was_evaluated(evaluations):
     assert moocore.hypervolume(F, ref=ref) > 0.998 * moocore.hypervolume(best, ref=ref)
 
 
+@pytest.mark.exhaustive
 def test_two_hundred_evaluations_go_further_than_with_a_small_nsga2():
     problem, _ = recorded(root)
     ours, theirs = (
@@ -82,6 +86,7 @@ def test_two_hundred_evaluations_go_further_than_with_a_small_nsga2():
     assert ours > theirs
 
 
+@pytest.mark.exhaustive
 def test_a_survey_finds_the_better_basin_more_often():
     def two_basins(x):
         broad, narrow = (((x[1:] - centre) ** 2).sum() for centre in (0.3, 0.85))
@@ -95,6 +100,7 @@ def test_a_survey_finds_the_better_basin_more_often():
     assert found(0.02) > found(0) + 0.1
 
 
+@pytest.mark.exhaustive
 def test_a_discrete_space_gets_few_repeats_and_its_whole_front():
     def model(X):
         return np.column_stack([((X - [3, 5, 4]) ** 2).sum(axis=1), abs(X - [17, 12, 15]).sum(1)])
@@ -139,6 +145,7 @@ def constrained(kind):
 in_own_terms = lambda F: F / [10, -1000]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "front"),
     [(1, ROOT_FRONT), (2, 0.12 * np.column_stack([ALONG, 1 - ALONG]) ** 2), (3, ROOT_FRONT)],
@@ -149,11 +156,13 @@ def test_infeasible_regions_are_crossed_and_equalities_followed(kind, front):
     assert min(shares(result, front, in_own_terms)) > 0.99
 
 
+@pytest.mark.exhaustive
 def test_without_its_freedom_the_wall_stops_it():
     result = jm.minimize(constrained(1), jm.AdaptiveHV(freedom=0), seeds=SEEDS)
     assert np.median(shares(result, ROOT_FRONT, in_own_terms)) < 0.95
 
 
+@pytest.mark.exhaustive
 def test_the_reference_decides_how_far_the_ends_reach():
     ends = lambda reference: in_own_terms(
         jm.minimize(constrained(0), jm.AdaptiveHV(reference=reference)).front()[1]
@@ -161,6 +170,7 @@ def test_the_reference_decides_how_far_the_ends_reach():
     assert ends(1.0) < 0.98 and ends(2.0) > 0.995
 
 
+@pytest.mark.exhaustive
 def test_a_region_in_the_users_units_and_signs_is_filled():
     def front(region):
         return jm.minimize(constrained(0), jm.AdaptiveHV(region=region)).front()[1]
@@ -188,6 +198,7 @@ def test_mistakes_are_named(options, message):
         jm.minimize("zdt1", jm.AdaptiveHV(**options))
 
 
+@pytest.mark.exhaustive
 def test_ten_objectives_reach_the_sphere_and_its_corners():
     F = jm.minimize(jm.problems.DTLZ2(n_obj=10), jm.AdaptiveHV(30), evaluations=12_000).front()[1]
     assert len(F) == 30 and np.median(np.linalg.norm(F, axis=1)) < 1.03

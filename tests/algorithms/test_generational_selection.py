@@ -44,6 +44,7 @@ def survivors_of(algorithm, n_obj):
     return both_forms(survive)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_nsga2(rng, x64, n_obj):
     for form, (F, violation) in itertools.product(
@@ -61,6 +62,8 @@ def test_nsga2(rng, x64, n_obj):
         assert sorted(rows_of(form(population(F, violation)))) == sorted(chosen[:SIZE])
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_spea2(rng, n_obj):
     for form, (F, violation) in itertools.product(
@@ -81,6 +84,7 @@ def test_spea2(rng, n_obj):
         assert sorted(rows_of(form(population(F, violation)))) == sorted(expected)
 
 
+@pytest.mark.slow
 def test_nsga3_normalizes_as_pymoo_does(rng, x64):
     for _ in range(5):
         F = (rng.dirichlet(np.ones(3), 30) + 0.05 * rng.random((30, 1))) * [2, 2, 2] + 1
@@ -107,6 +111,8 @@ def plain_niching(rng, niches, distances, safe, tied, wanted):
     return chosen
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("wanted", [1, 4, 8])
 def test_nsga3_niching_picks_each_point_as_often_as_the_loop_does(rng, wanted):
     niches = np.array([0, 0, 1, 0, 0, 1, 1, 2, 2, 2, 2, 3, 3, 4, 4])
@@ -121,6 +127,7 @@ def test_nsga3_niching_picks_each_point_as_often_as_the_loop_does(rng, wanted):
     np.testing.assert_allclose(ours, theirs, atol=0.05)
 
 
+@pytest.mark.slow
 def test_nsga3_keeps_whole_fronts_and_fills_empty_niches_first(rng):
     for form, (F, violation) in itertools.product(survivors_of(jm.NSGA3(SIZE), 2), pools(rng, 2)):
         ranks, chosen = definitions.ranks(F, violation), rows_of(form(population(F, violation)))
@@ -131,6 +138,7 @@ def test_nsga3_keeps_whole_fronts_and_fills_empty_niches_first(rng):
     assert sorted(rows_of(form(population(F)))) == list(range(SIZE, 2 * SIZE))
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_rvea(rng, x64, n_obj):
     algorithm = jm.RVEA(SIZE, weights=rng.dirichlet(np.ones(n_obj), SIZE))
@@ -159,6 +167,8 @@ def test_rvea(rng, x64, n_obj):
         assert sorted(rows_of(form(population(F, violation)))) == sorted(expected)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("name", "rays", "n_obj"),
     [("dmea", "radiating", 2), ("idmea", "radiating", 3), ("idmea", "parallel", 2)],
@@ -204,6 +214,7 @@ def test_dmea(rng, x64, name, rays, n_obj):
         assert sorted(rows_of(result.population)) == sorted((diverse + fill)[:SIZE])
 
 
+@pytest.mark.slow
 def test_dmea_steps_towards_or_along_the_archive():
     archive = population([[0, 1], [1, 0]], X=[[0.2, 0.5], [0.3, 0.5]]).padded(400)
     parents = population([[2, 2], [0.5, 0.5]] * 200, X=[[0.25, 0.1], [0.5, 0.9]] * 200)
@@ -215,6 +226,7 @@ def test_dmea_steps_towards_or_along_the_archive():
     np.testing.assert_allclose(np.abs(steps[1::2]), [[0.05, 0]] * 200, atol=1e-6)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("name", "n_obj"), [("haea", 1), ("mohaea", 2), ("mohaea", 3)])
 def test_haea_replaces_rewards_and_punishes(rng, x64, name, n_obj):
     count, weights = 200, rng.dirichlet(np.ones(max(n_obj, 2)), 200)
@@ -250,6 +262,7 @@ def test_haea_replaces_rewards_and_punishes(rng, x64, name, n_obj):
     np.testing.assert_allclose(after.rates.sum(axis=1), 1)
 
 
+@pytest.mark.slow
 def test_the_child_nearest_its_parent_is_the_one_evaluated(rng):
     parent, *children = (jnp.asarray(rng.random((50, 2))) for _ in range(3))
     nearest = np.linalg.norm(np.array(children) - parent, axis=2).argmin(axis=0)
@@ -258,6 +271,8 @@ def test_the_child_nearest_its_parent_is_the_one_evaluated(rng):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("revision", "origin"), [(1, "zero"), (2, "ideal")])
 def test_mohaeas_origin_on_a_test_problem(rng, revision, origin):
     parents, children = (
@@ -272,6 +287,7 @@ def test_mohaeas_origin_on_a_test_problem(rng, revision, origin):
     assert kept["auto"] == kept[origin] and kept["zero"] != kept["ideal"]
 
 
+@pytest.mark.exhaustive
 def test_mohaea_learns_to_avoid_a_useless_operator():
     useless = jm.operators.Custom(lambda key, parents, lower, upper: upper)
     algorithm = jm.MoHAEA(40, operators=["sbx", useless])
@@ -280,6 +296,7 @@ def test_mohaea_learns_to_avoid_a_useless_operator():
     assert (rates[:, -1, 0] > rates[:, 0, 0] + 0.1).all()
 
 
+@pytest.mark.exhaustive
 def test_nsga3_takes_fewer_directions_than_individuals(rng):
     directions = jm.weights.lattice(3, 12)
     algorithm = jm.NSGA3(92, weights=directions)

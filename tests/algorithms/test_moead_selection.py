@@ -96,6 +96,8 @@ def test_a_capped_child_replaces_every_pair_equally_often():
     np.testing.assert_allclose(counts / len(wins), [0.1] * 10, atol=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_batched_update(rng, x64, kind):
     algorithm, subproblems, plan, children, F, violation = situation(
@@ -122,6 +124,8 @@ def test_the_batched_update(rng, x64, kind):
         assert len(set(winners)) == SIZE and (winners >= SIZE).sum() > 10
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("name", ["moead", "moead-de"])
 def test_the_compiled_sweep_is_the_ask_tell_loop(x64, name):
     problem, algorithm = jm.problems.DTLZ2(5), jm.algorithms.get(name, pop_size=15, neighbors=5)
@@ -136,6 +140,7 @@ def test_the_compiled_sweep_is_the_ask_tell_loop(x64, name):
         )
 
 
+@pytest.mark.slow
 def test_pa_lambda_adapts_once_when_its_archive_first_holds_twice_the_population():
     algorithm, x = jm.PaLambdaMOEAD(10, tuner="gradient"), np.linspace(0, 1, 20) ** 2
     F = np.column_stack([x, (1 - np.sqrt(x)) ** 2])
@@ -165,6 +170,8 @@ def adapter_step(algorithm, **about):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("options", "revision", "waits"), [({}, 2, True), ({}, 1, False), ({"readapt": 50}, 2, False)]
 )
@@ -185,6 +192,7 @@ def test_apa_lambda_waits_for_half_the_budget_and_aims_in_the_objectives_ranges(
     np.testing.assert_allclose(both[0].weights, best / best.sum(axis=1)[:, None], atol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_awa_moves_crowded_subproblems_to_sparse_elites(rng, x64):
     algorithm = jm.MOEADAWA(21, moves=3)
     for form, _ in itertools.product(both_forms(algorithm.adapter.adjusted), range(3)):
@@ -237,6 +245,7 @@ class Fixed(jm.WeightAdapter):
     directions = True
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("n_obj", "off_the_edge"), [(3, 1e-4), (5, 1e-3), (10, 1e-2)])
 def test_a_ray_on_an_edge_prefers_a_point_beside_it_to_the_corner(n_obj, off_the_edge):
     def choices(revision):
@@ -251,6 +260,7 @@ def test_a_ray_on_an_edge_prefers_a_point_beside_it_to_the_corner(n_obj, off_the
     assert choices(3) == [0, 1] and choices(2) == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_lattices_rays_do_not_gather_in_the_corners():
     algorithm = jm.MOEAD(105, adapter=Fixed(), weights=jm.weights.lattice(3, 13))
     result = jm.minimize("dtlz2", algorithm, evaluations=21_000, seeds=15)

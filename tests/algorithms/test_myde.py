@@ -10,6 +10,8 @@ from tests import definitions
 from tests.helpers import context, population, rows_of, some_violations, tied_points
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("revision", [1, 2])
 def test_a_child_replaces_by_dominance_or_a_coin_and_is_offered_to_the_archive(rng, revision):
     count, given = 600, context(2, revision=revision)
@@ -35,6 +37,8 @@ def test_a_child_replaces_by_dominance_or_a_coin_and_is_offered_to_the_archive(r
     assert sorted(rows_of(after.archive)) == sorted(offered[definitions.archive(F[offered])])
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("revision", "progress", "from_archive"), [(2, 0.5, True), (2, 0.05, False), (1, 0.5, False)]
 )
@@ -48,6 +52,8 @@ def test_after_the_switch_even_a_lone_archive_member_is_bred_from(
     assert np.array_equal(children, np.tile(parents.X[0], (12, 1))) == from_archive
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("revision", "highest"), [(1, 1.0), (2, 0.95)])
 def test_a_variable_beyond_its_bound_goes_halfway_there(revision, highest):
     algorithm = jm.PaEpsilonMyDE(60, mutation={"rate": 0}, crossover={"rate": 1, "scale": 2})
@@ -64,6 +70,8 @@ def line(count, low=0.0, high=1.0):
     return population(low + (high - low) * np.hstack([share, 1 - share]))
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("revision", "low", "high", "outcome"),
     [

@@ -10,7 +10,7 @@ import jaxmoea as jm
 from experiments.papers import jmetal
 from tests.helpers import median_hypervolume
 
-pytestmark = pytest.mark.every_algorithm
+pytestmark = pytest.mark.exhaustive
 
 
 @pytest.mark.parametrize(

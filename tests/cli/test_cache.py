@@ -27,6 +27,8 @@ def weights(cli, tmp_path):
 RIGHT = (0, "hypervolume 0.250000\n", 3)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     "damage",
     [lambda data: b"", lambda data: data[:-20], lambda data: data[:99] + b"junk" + data[103:]],
@@ -42,6 +44,7 @@ def test_a_damaged_cache_heals_without_a_word(weights, tmp_path, monkeypatch, da
     assert weights(cache) == RIGHT and not compiled
 
 
+@pytest.mark.slow
 def test_a_folder_that_cannot_be_made_is_done_without(weights, tmp_path):
     assert weights(tmp_path / "file" / "cache") == RIGHT
 
@@ -57,6 +60,8 @@ def test_the_least_recently_used_programs_make_room(tmp_path):
     assert [number for number in range(5) if store.get(key(number))] == [0, 2, 3]
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("chosen", [True, False])
 def test_only_our_own_files_are_evicted(weights, tmp_path, monkeypatch, chosen):
     cache = tmp_path / "cache"

@@ -8,8 +8,6 @@ import pytest
 import jaxmoea as jm
 from tests.helpers import python
 
-pytestmark = pytest.mark.integration
-
 SMALL = ("--algorithm", "nsga2", "--pop-size", 12, "--generations", 40, "--seeds", 3)
 
 
@@ -22,6 +20,7 @@ def test_help_imports_nothing_heavy():
     assert "--pop-size" in text and text.strip().endswith("set()")
 
 
+@pytest.mark.slow
 def test_the_main_job(cli, tmp_path):
     job = (
         "run",
@@ -60,6 +59,7 @@ def test_the_main_job(cli, tmp_path):
     )
 
 
+@pytest.mark.exhaustive
 def test_compiled_programs_are_kept_between_calls(tmp_path):
     call = lambda out: python(
         "-m",
@@ -168,6 +168,7 @@ def test_score(cli, tmp_path):
     ) and "ignored 1 row" in warning
 
 
+@pytest.mark.slow
 def test_weights(cli):
     _, text, note = cli("weights", "--objectives", 2, "--count", 10, "--p", 0.5)
     assert (

@@ -11,6 +11,7 @@ COMMAND = ("check-device", "--algorithm", "rvea", "--seeds", 12, "--evaluations"
 last_row = lambda output: [cell.strip() for cell in output.splitlines()[-1].split("|")[1:-1]]
 
 
+@pytest.mark.slow
 def test_a_sound_device_passes_and_is_timed(cli):
     status, output, errors = cli(*COMMAND)
     name, problem, _, *figures, repeats, verdict = last_row(output)
@@ -41,6 +42,7 @@ def out_of_memory(result):
     raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: a | b\nmore")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "fault"),
     [

@@ -59,6 +59,7 @@ def test_settings_are_frozen_dataclasses():
     assert dataclasses.replace(jm.MOEADDE(), pop_size=7).pop_size == 7
 
 
+@pytest.mark.slow
 def test_importing_changes_no_setting_and_starts_no_backend():
     script = """
 import sys, jaxmoea as jm

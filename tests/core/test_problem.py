@@ -65,12 +65,14 @@ def test_an_integer_variable_starts_with_all_values_equally_likely():
     )
 
 
+@pytest.mark.slow
 def test_equalities_hold_within_their_tolerance():
     problem = jm.Problem(two, [0, 0], [1, 1], equalities=lambda x: x[1] - 0.5, tolerance=0.01)
     X, _ = jm.minimize(problem, jm.NSGA2(12), generations=60).front()
     assert len(X) > 5 and np.abs(X[:, 1] - 0.5).max() <= 0.01 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_family_of_problems_runs_under_one_vmap():
     problem = jm.Problem(lambda x, p: two(x) + p["shift"], [0, 0], [1, 1], params={"shift": 0.0})
     solve = lambda shift: jm.run(
@@ -80,6 +82,7 @@ def test_a_family_of_problems_runs_under_one_vmap():
     np.testing.assert_allclose(runs.F.sum(axis=2).min(axis=1), 1 + 2 * np.arange(1000), atol=0.05)
 
 
+@pytest.mark.slow
 def test_python_models_give_the_same_runs_however_they_are_called():
     shape = ([0, 0], [1, 1], 2)
     with ThreadPoolExecutor(3) as pool:
@@ -104,6 +107,7 @@ def test_python_models_give_the_same_runs_however_they_are_called():
         assert_same_runs(first, other)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("name", ["nsga2", "moead-de"])
 def test_a_python_model_is_called_exactly_as_often_as_the_budget_says(name):
     seen = []
@@ -116,6 +120,7 @@ def test_a_python_model_is_called_exactly_as_often_as_the_budget_says(name):
     assert len(seen) == 106 and seen[0].dtype == np.float64
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("solve", [jm.minimize, lambda *pair: jm.run(*pair, jax.random.key(0))])
 def test_a_models_exception_arrives_as_itself_with_its_point(solve):
     class SolverDivergedError(Exception):
@@ -154,6 +159,7 @@ def test_a_python_model_that_returns_the_wrong_thing_is_named(model, message):
         jm.Problem.from_numpy(model, [0, 0], [1, 1], n_obj=2).evaluate([[0.5, 0.5]])
 
 
+@pytest.mark.slow
 def test_pymoo_problems_keep_their_constraints_and_integers():
     class Counting(ElementwiseProblem):
         def __init__(self):

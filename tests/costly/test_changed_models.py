@@ -9,8 +9,6 @@ from sklearn.linear_model import Ridge
 import jaxmoea as jm
 from tests.costly.model import PLANNER, variables
 
-pytestmark = pytest.mark.integration
-
 
 def solve(model, path, woods=None, **more):
     space = variables() | ({"wood": jm.Choice(woods)} if woods else {})

@@ -14,6 +14,7 @@ from tests.costly.model import PLANNER, assert_true_values, counting, designs_in
 from tests.helpers import algorithm_cases, assert_same_runs
 
 
+@pytest.mark.slow
 def test_the_table_has_every_call_in_order_with_failures_and_extras():
     def model(design):
         mass, sag = values(design)
@@ -33,6 +34,7 @@ def test_the_table_has_every_call_in_order_with_failures_and_extras():
     assert (table["note"] == "soft").equals(table["wood"] == "ash")
 
 
+@pytest.mark.slow
 @pytest.mark.every_jax
 def test_a_jax_model_keeps_its_table_on_request():
     model = lambda x: (jnp.stack([x[0], 1 - x[0] + x[1]]), {"twice": 2 * x[1]})
@@ -47,6 +49,7 @@ def test_a_jax_model_keeps_its_table_on_request():
 SEARCHERS = ["nsga2", "adaptive-hv", "moead", "mohaea", "pae-myde", "mo-cma-es", "ccmo", "idmea"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", algorithm_cases(SEARCHERS))
 def test_a_unique_run_visits_a_small_space_once_and_says_so(name):
     problem, calls = counting()
@@ -114,6 +117,7 @@ def test_a_callback_sees_the_run_so_far_and_ends_only_that_run():
     assert result.evaluations.tolist() == [16, 28] and not result.interrupted
 
 
+@pytest.mark.slow
 def test_a_callback_leaves_a_compiled_run_as_it_was():
     call = lambda **more: jm.minimize("zdt1", PLANNER, seeds=2, **more)
     stopped = call(generations=50, callback=lambda run: run.evaluations == 40)
@@ -182,7 +186,7 @@ def test_extras_are_copied_and_keep_their_nans_in_a_journal(tmp_path):
         assert table["spans"].sum() == table["span"].tolist() and table["time"].isna().all()
 
 
-@pytest.mark.every_algorithm
+@pytest.mark.exhaustive
 def test_one_objective_starts_from_a_flat_list_of_values():
     problem = jm.Problem.from_numpy(lambda x: 1 + x[0], [0], [1], n_obj=1)
     start = np.array([[0.0], [0.5]]), [1, 1.5]

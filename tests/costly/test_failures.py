@@ -10,8 +10,7 @@ import pytest
 
 import jaxmoea as jm
 from tests.costly.model import PLANNER
-
-BOX = [0, 0], [1, 1]
+from tests.helpers import BOX
 
 
 @pytest.mark.parametrize("failure", [np.nan, np.inf, np.float32("nan"), [np.nan], np.array(np.nan)])

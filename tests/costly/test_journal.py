@@ -15,8 +15,6 @@ import jaxmoea as jm
 from tests.costly.model import PLANNER, assert_true_values, counting, designs_in, values
 from tests.helpers import ROOT, assert_same_runs
 
-pytestmark = pytest.mark.integration
-
 SCRIPT = """
 import os, signal, sys
 from concurrent.futures import ThreadPoolExecutor
@@ -40,6 +38,7 @@ def path(tmp_path):
     return tmp_path / "journal"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="there is no SIGKILL")
 def test_a_kill_loses_nothing_and_repeats_only_the_call_in_flight(tmp_path, path):
     (tmp_path / "script.py").write_text(SCRIPT)
@@ -109,6 +108,7 @@ def test_changed_data_is_refused_if_the_values_change(path):
         jm.minimize(scaled(2.0), PLANNER, evaluations=8, journal=path)
 
 
+@pytest.mark.exhaustive
 def test_a_noisy_jax_model_goes_on_too(path):
     def model(x, key):
         return jnp.stack([x[0], 1 - x[0] + x[1]]) + 0.01 * jax.random.normal(key, (2,))

@@ -12,9 +12,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.execution import _compiling
-from tests.helpers import assert_same_runs
-
-SMALL, KEY, BOX = jm.NSGA2(12), jax.random.key(0), ([0, 0], [1, 1])
+from tests.helpers import BOX, KEY, SMALL, assert_same_runs
 
 
 class Model:
@@ -103,6 +101,7 @@ def test_a_study_pays_for_no_point_twice(tmp_path, algorithm, paid, error):
     assert_same_runs(resumed["model", algorithm], whole["model", algorithm])
 
 
+@pytest.mark.slow
 def test_a_python_models_time_begins_after_all_compilation(monkeypatch):
     compiled, events, clock = _compiling.compiled, [], time.perf_counter
     lead = [0.0]
@@ -139,6 +138,7 @@ class Proposing(jm.Algorithm):
     propose = lambda self, memory, context: (memory.X, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "body", "message"),
     [
@@ -175,6 +175,7 @@ def test_an_operator_of_the_wrong_shape_is_named():
 LATTICE = np.column_stack([np.linspace(0, 1, 8), np.linspace(1, 0, 8)])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("first", "change"),
     [
@@ -194,6 +195,7 @@ def test_a_state_refuses_an_option_that_it_would_ignore(first, change):
             use(first.replace(**change))
 
 
+@pytest.mark.exhaustive
 def test_resume_refuses_other_bounds_and_doubts_another_model():
     problem = jm.Problem(lambda x, p: jnp.stack([x[0], p - x[0]]), *BOX, params=1.0)
     state = jm.run(problem, SMALL, KEY, 2).state

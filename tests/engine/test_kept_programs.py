@@ -49,28 +49,33 @@ def cache(filled, tmp_path):
     return shutil.copytree(filled[0], tmp_path / "cache")
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing_and_gives_the_same_bits(filled, cache):
     built, *answer = filled[1]
     assert built > 4 and process(cache) == [0, *answer]
 
 
+@pytest.mark.slow
 def test_an_edit_compiles_only_the_model(filled, cache):
     built, _, least = process(cache, "shift = 5.0")
     assert 0 < built <= 2 and 6 <= least < 7 and filled[1][2] < 2
 
 
+@pytest.mark.exhaustive
 def test_damaged_and_missing_entries_are_compiled_again(filled, cache):
     for number, path in enumerate(sorted(cache.iterdir())):
         path.write_bytes(path.read_bytes()[:-9]) if number % 2 else path.unlink()
     assert process(cache) == filled[1]
 
 
+@pytest.mark.exhaustive
 def test_turned_off_it_reads_and_writes_nothing(filled, cache):
     stamps = lambda: {path: path.stat().st_mtime_ns for path in cache.iterdir()}
     before = stamps()
     assert process(cache, JAX_ENABLE_COMPILATION_CACHE="0") == filled[1] and stamps() == before
 
 
+@pytest.mark.exhaustive
 def test_jaxs_own_cache_in_the_same_folder_never_stands_in(filled, cache):
     for path in cache.glob("*.jaxmoea"):
         path.unlink()
@@ -78,11 +83,13 @@ def test_jaxs_own_cache_in_the_same_folder_never_stands_in(filled, cache):
     assert process(cache) == [0, *filled[1][1:]]
 
 
+@pytest.mark.exhaustive
 def test_a_patched_function_of_ours_is_seen(filled, cache):
     patch = "jm.operators.SBX.vary = lambda self, key, parents, space: tuple(parents)"
     assert process(cache, patch)[1] != filled[1][1]
 
 
+@pytest.mark.exhaustive
 def test_an_edited_file_of_ours_is_seen(filled, cache, tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "jaxmoea", tmp_path / "jaxmoea", ignore=ignored)
@@ -103,6 +110,7 @@ def test_in_one_process_an_edit_compiles_only_the_model(monkeypatch):
     np.testing.assert_allclose(result.F.sum(axis=2), 2, rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_runs_bits_do_not_depend_on_the_runs_that_share_its_calls():
     problem = jm.Problem(lambda x: jnp.stack([x @ x, jnp.sin(x).sum()]), [-2] * 5, [2] * 5)
     runs = lambda seeds: jm.minimize(problem, jm.RVEA(10), generations=6, seeds=seeds, history=2)
@@ -114,6 +122,7 @@ def test_a_runs_bits_do_not_depend_on_the_runs_that_share_its_calls():
     assert_same_runs(together, runs(70))
 
 
+@pytest.mark.exhaustive
 def test_models_that_differ_only_in_the_argument_that_they_read_are_told_apart():
     for name, shift in (("a", 2.0), ("b", 7.0)):
         model = lambda x, p: jnp.stack([x[0], p[name] - x[0]])  # noqa: B023
@@ -134,6 +143,7 @@ for value in (2.0, 7.0):
 """
 
 
+@pytest.mark.exhaustive
 def test_steps_that_differ_only_in_a_constant_outside_their_text_are_told_apart(tmp_path):
     # From JAX 0.12, large constants are passed as hidden arguments without being asked.
     hidden = {"JAX_USE_SIMPLIFIED_JAXPR_CONSTANTS": "1", "JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
@@ -141,10 +151,12 @@ def test_steps_that_differ_only_in_a_constant_outside_their_text_are_told_apart(
         assert python("-c", CONSTANTS, **hidden).split() == ["2.0", "7.0"]
 
 
+@pytest.mark.exhaustive
 def test_loading_prints_nothing(cache):
     assert process(cache, "import os; os.dup2(1, 2)")[0] == 0
 
 
+@pytest.mark.exhaustive
 def test_a_program_in_jaxs_own_cache_is_never_taken_for_a_step(tmp_path):
     """One that JAX has loaded lacks its machine code, and would fail every later process."""
     by_jax = """

@@ -15,8 +15,8 @@ import jaxmoea as jm
 from jaxmoea.engine._plan import plan
 from jaxmoea.execution import _machine
 from tests.costly.model import PLANNER
+from tests.helpers import BOX, KEY
 
-BOX, KEY = ([0, 0], [1, 1]), jax.random.key(0)
 LINE = jm.Problem.from_numpy(lambda x: (x[0], 1 - x[0] + x[1]), *BOX, 2)
 FAMILY = jm.Problem(lambda x, p: jnp.stack([x[0], jnp.sum((x - p) ** 2)]), *BOX, params=np.ones(2))
 
@@ -123,8 +123,10 @@ def test_a_sweep_warns_when_no_run_reaches_the_reference_point(recwarn):
         assert not jm.sweep(**settings, generations=1, reference=0.2).to_frame()["hv"].any()
 
 
-def test_ctrl_c_inside_the_garbage_collectors_callback_still_interrupts():
-    calls = []
+def test_ctrl_c_inside_the_garbage_collectors_callback_still_interrupts(request):
+    # A process that was started in the background ignores the signal.
+    calls, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     def collecting(phase, _):
         gc.callbacks.remove(collecting)

@@ -19,6 +19,7 @@ from tests.helpers import python
 PROBLEM, SMALL = jm.problems.ZDT1(5), jm.NSGA2(12)
 
 
+@pytest.mark.slow
 def test_minimize_is_run_with_each_seeds_key(x64):
     many = jm.minimize(PROBLEM, SMALL, generations=8, seeds=[3, 7])
     one = jm.run(PROBLEM, SMALL, jax.random.key(7), 8)
@@ -33,6 +34,7 @@ def test_generations_are_one_scan_whose_size_does_not_grow_with_them():
     assert "length=776" in program(777) and program(777).count("\n") == program(999_999).count("\n")
 
 
+@pytest.mark.slow
 def test_rates_can_be_swept_under_vmap():
     clones = lambda rate: jm.NSGA2(12, crossover={"rate": rate}, mutation={"rate": rate})
     runs = jax.vmap(lambda rate: jm.run(PROBLEM, clones(rate), jax.random.key(0), 30))(
@@ -42,6 +44,7 @@ def test_rates_can_be_swept_under_vmap():
     assert [bool(np.isin(X, first).all()) for X in runs.X] == [True, False]
 
 
+@pytest.mark.slow
 def test_tiles_give_each_seed_the_same_run_whatever_its_mates():
     crowd, alone = (
         jm.minimize(PROBLEM, SMALL, generations=20, seeds=seeds, tile=4) for seeds in (7, [5])
@@ -50,6 +53,7 @@ def test_tiles_give_each_seed_the_same_run_whatever_its_mates():
     np.testing.assert_array_equal(crowd.X[5], alone.X[0])
 
 
+@pytest.mark.slow
 def test_history_holds_indicators_and_fronts_at_its_stride():
     result = jm.minimize(PROBLEM, SMALL, evaluations=12 * 24 + 5, seeds=2, history=10)
     history = result.history
@@ -82,6 +86,7 @@ np.savez(sys.argv[3], **part.history)
 """
 
 
+@pytest.mark.exhaustive
 def test_ten_generations_equal_three_three_and_four_in_new_processes(tmp_path):
     for part, count in enumerate((3, 3, 4)):
         python("-c", RESUME, tmp_path / "state.npz", count, tmp_path / f"{part}.npz")
@@ -97,6 +102,7 @@ def test_ten_generations_equal_three_three_and_four_in_new_processes(tmp_path):
         )
 
 
+@pytest.mark.exhaustive
 def test_another_process_with_several_devices_gives_the_same_bits(tmp_path):
     script = """
 import sys, numpy as np, jaxmoea as jm
@@ -135,6 +141,7 @@ def test_ask_and_tell_name_their_misuse():
         jm.outcome(SMALL, asked)
 
 
+@pytest.mark.slow
 def test_a_warm_start_is_the_first_population():
     start = np.zeros((3, 5))
     start[:, 0] = [0, 0.25, 1]
@@ -234,6 +241,7 @@ def test_mistakes_are_caught_before_compiling(options, message):
         jm.minimize(**{"problem": PROBLEM, "algorithm": SMALL} | options)
 
 
+@pytest.mark.slow
 def test_the_default_algorithm_follows_the_number_of_objectives():
     bowl = jm.minimize(jm.Problem(lambda x: jnp.sum((x - 0.3) ** 2), [0, 0], [1, 1]))
     np.testing.assert_allclose(bowl.front()[0], [[0.3, 0.3]], atol=1e-2)

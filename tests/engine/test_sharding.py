@@ -9,6 +9,7 @@ pytestmark = pytest.mark.every_jax
 USUAL = ("on_default_mesh", "in_shard_map")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("run", "ways"),
     [

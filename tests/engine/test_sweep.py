@@ -41,6 +41,7 @@ def test_a_problem_may_have_its_own_history_and_algorithms():
     assert results["zdt1", "b"].history is None
 
 
+@pytest.mark.slow
 def test_runs_that_differ_only_in_numbers_share_a_program_and_a_tile():
     traces = []
     shifted = lambda x, p: (traces.append(1), jnp.stack([x[0], 1 - x[0]]) + p["by"])[1]
@@ -57,6 +58,7 @@ def test_runs_that_differ_only_in_numbers_share_a_program_and_a_tile():
     )
 
 
+@pytest.mark.exhaustive
 def test_stacked_problems_share_a_program_and_keep_their_own_fronts():
     before = set(PROGRAMS)
     results = jm.sweep(
@@ -74,6 +76,7 @@ def test_stacked_problems_share_a_program_and_keep_their_own_fronts():
     assert results.to_frame()["igd"][2] == pytest.approx(float(own)) and own < other / 4
 
 
+@pytest.mark.slow
 def test_an_unknown_front_is_pooled_in_the_users_signs():
     problem = jm.Problem(
         lambda x: jnp.stack([x[0], 100 * x[0] - x[1]]), [0, 0], [1, 1], maximize=[False, True]
@@ -90,6 +93,7 @@ def test_an_unknown_front_is_pooled_in_the_users_signs():
     assert results.convergence("mine", "nsga2")["hv"][0, -1] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_an_estimated_hypervolume_goes_by_another_name():
     frame = jm.sweep({"name": "dtlz2", "n_obj": 9}, "rvea", pop_size=60, generations=30).to_frame()
     assert "hv" not in frame and 0 < frame["hv_error"][0] < frame["hv_estimate"][0]

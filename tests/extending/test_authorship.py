@@ -70,6 +70,7 @@ def test_so_is_a_function_of_jaxs_given_as_an_option():
     assert not code_of(jm.MOEAD(6, scalarizing=jnp.dot), SPACE).only_arranges
 
 
+@pytest.mark.slow
 def test_which_steps_get_the_options(monkeypatch):
     """Each program is traced and lowered, whatever other tests have left, but not compiled."""
     steps, jit, device = {}, jax.jit, jax.devices("cpu")[0]
@@ -100,6 +101,8 @@ def test_which_steps_get_the_options(monkeypatch):
     assert tuned_and_not(theirs, OutsideNSGA2(10)) == (ends | {"turn"}, {"assessed", "plainly"})
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("name", ["spea2", "moead-awa", "grad-moead", "pae-myde", "dmea"])
 def test_a_subclass_traces_to_the_same_code_twice_and_so_compiles_once(name):
     algorithm = type("Mine", (type(jm.algorithms.get(name)),), {"__module__": __name__})(8)

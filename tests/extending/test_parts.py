@@ -134,6 +134,7 @@ def test_a_method_that_is_missing_is_named(base, method):
         jm.run(PROBLEM, type("Mine", (base,), {})(4), jax.random.key(0), 2)
 
 
+@pytest.mark.slow
 def test_nsga2_rewritten_outside_gives_its_runs():
     problem = jm.Problem(lambda x: [x[0], 1 + x[1] - x[0] ** 0.5], [0, 0], [1, 1])
     ours, theirs = (
@@ -170,6 +171,8 @@ class Sharpen(jm.WeightAdapter):
         return {"counts": notes}
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("update", ["sequential", "batched"])
 def test_an_adapter_sees_each_generation_once(update):
     algorithm = jm.MOEAD(10, adapter=Sharpen(), update=update, neighbors=3)
@@ -196,6 +199,7 @@ def test_subproblems_agree_with_their_definitions(rng):
     np.testing.assert_array_equal(best, cost(pool[:, None]).argmin(axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("adapt", "message"),
     [
@@ -211,6 +215,7 @@ def test_an_adapter_that_returns_the_wrong_thing_is_named(adapt, message):
         jax.eval_shape(lambda: jm.run(PROBLEM, jm.MOEAD(4, adapter=mine), jax.random.key(0), 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "value", "message"),
     [
@@ -235,6 +240,7 @@ def test_an_adapters_own_neighborhoods_are_where_children_compete():
     assert np.flatnonzero(met).tolist() == [1, 4]
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_with_the_same_method_as_its_scalarizing_function():
     class Costs:
         def total(self, offsets, weights):
@@ -249,6 +255,7 @@ def test_a_run_goes_on_with_the_same_method_as_its_scalarizing_function():
         made(Costs()).ask(state)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("update", ["sequential", "batched"])
 def test_a_scalarizing_function_may_be_negative_and_steers_like_the_named_one(update, x64):
     def shifted_sum(offsets, weights):

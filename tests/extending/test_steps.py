@@ -54,6 +54,7 @@ def expected_steps(count, budget):
     return [[*divmod(done, SIZE), min(count, budget - done)] for done in range(SIZE, budget, count)]
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("count", [1, 3])
 def test_steps_fill_generations_and_meet_the_budget(count):
     result = jm.minimize(PROBLEM, Logging(SIZE, count=count), evaluations=44, history=1)
@@ -66,6 +67,7 @@ def test_steps_fill_generations_and_meet_the_budget(count):
     np.testing.assert_allclose(1000 * result.history["brood"][0, 3], np.arange(30, 40), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_every_way_of_running_takes_the_same_steps(tmp_path):
     algorithm, calls = Logging(SIZE), []
     wanted = jm.minimize(PROBLEM, algorithm, evaluations=44).diagnostics["seen"][0]
@@ -115,6 +117,7 @@ def test_a_batched_moead_cannot_go_on_one_child_at_a_time():
         algorithm.replace(update="sequential").ask(state)
 
 
+@pytest.mark.exhaustive
 def test_a_subclass_of_the_sequential_moead_gets_its_own_propose_called():
     class Cornered(jm.MOEAD):
         def propose(self, memory, context):
@@ -125,6 +128,7 @@ def test_a_subclass_of_the_sequential_moead_gets_its_own_propose_called():
     assert (result.X[0, :, 1:] == 0).all()
 
 
+@pytest.mark.exhaustive
 def test_an_algorithm_that_wraps_moead_gets_whole_generations():
     class Wrapper(jm.Algorithm):
         inner: jm.Algorithm = jm.MOEAD(SIZE)
@@ -141,6 +145,7 @@ def test_an_algorithm_that_wraps_moead_gets_whole_generations():
     np.testing.assert_allclose(wrapped.X, batched.X, atol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_resuming_where_a_generations_last_step_reached_into_the_next():
     class InThrees(jm.NSGA2):
         children_per_step = 3

@@ -38,6 +38,7 @@ class Careless(jm.Algorithm):
         return {"ratio": top / sign}
 
 
+@pytest.mark.exhaustive
 def test_every_fault_is_listed():
     with pytest.raises(AssertionError, match="Careless fails these checks") as raised:
         jm.testing.check_algorithm(Careless(6), n_obj=3)

@@ -19,6 +19,7 @@ def on_sphere(rng, count, n_obj):
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("n_obj", "count"), [(2, 300), (3, 105), (4, 120), (5, 70), (7, 12)])
 def test_values_match_moocore(rng, n_obj, count):
     ref = np.linspace(0.9, 1.2, n_obj)
@@ -61,6 +62,7 @@ def test_the_gradient_ignores_dominated_masked_and_failed_rows():
     np.testing.assert_array_equal(slope, [[-1, -1]] * 3 + [[0, 0]] * 4)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3, 4, 5])
 def test_gradients_match_finite_differences_and_are_finite_at_ties(rng, x64, n_obj):
     F, ref, step = on_sphere(rng, 9, n_obj), np.full(n_obj, 1.1), 1e-6
@@ -75,6 +77,7 @@ def test_gradients_match_finite_differences_and_are_finite_at_ties(rng, x64, n_o
         assert np.isfinite(form(tied_points(rng, 9, n_obj, 2), ref)[0]).all()
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3, 4])
 def test_contributions_are_what_removing_each_point_loses(rng, n_obj):
     ref = np.full(n_obj, 6.0)
@@ -92,6 +95,7 @@ def test_endless_exact_work_is_refused_rather_than_estimated():
         hypervolume(P, [4, 4, 4])
 
 
+@pytest.mark.slow
 def test_the_estimate_is_unbiased_and_its_error_is_honest(rng):
     F, ref = on_sphere(rng, 30, 7) * np.geomspace(1, 1e3, 7), 1.1 * np.geomspace(1, 1e3, 7)
     estimate = lambda key: indicators.estimate_hypervolume(F, ref, samples=2048, key=key)
@@ -100,6 +104,7 @@ def test_the_estimate_is_unbiased_and_its_error_is_honest(rng):
     assert abs(deviations.mean()) < 0.3 and 0.8 < deviations.std() < 1.25
 
 
+@pytest.mark.exhaustive
 def test_the_estimates_gradient_points_along_the_true_one(rng):
     F, ref = on_sphere(rng, 15, 6), np.full(6, 1.1)
     estimated = jax.grad(lambda F: indicators.estimate_hypervolume(F, ref, samples=50_000).value)(

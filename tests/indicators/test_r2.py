@@ -34,6 +34,7 @@ def test_float64_far_from_the_origin_with_a_maximized_objective(rng):
     assert float(value) == pytest.approx(plain(F, weights, 0), rel=1e-13)
 
 
+@pytest.mark.slow
 def test_gradients_under_vmap_match_finite_differences(rng, x64):
     sets, weights, ideal = rng.random((2, 6, 3)), rng.random((9, 3)), -rng.random(3)
     sets[:, 0] = np.nan

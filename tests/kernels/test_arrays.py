@@ -13,6 +13,7 @@ F = np.array([[3, 4, 2], [0, 0, 0], [1, 8, 2], [2, 6, 2]], np.float32)
 MASK = np.array([True, False, True, True])
 
 
+@pytest.mark.slow
 def test_importing_starts_no_backend():
     script = (
         "import jaxmoea.kernels\nfrom jax._src import xla_bridge\n"

@@ -129,6 +129,7 @@ def test_rare_work_is_skipped_unless_some_run_of_a_batch_needs_it():
     assert batch(jnp.array([False, True])).tolist() == [0, 1] and calls
 
 
+@pytest.mark.exhaustive
 def test_an_objective_may_close_over_a_batched_value():
     def best(shift):
         problem = jm.Problem(lambda x: jnp.stack([x[0] + shift, 1 - x[0]]), [0], [1])

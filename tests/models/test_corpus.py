@@ -32,6 +32,7 @@ def one_of(functions):
     return lambda x, which: lax.switch(which, branches, x)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "group",
     [pytest.param(g, marks=pytest.mark.xdist_group(g)) for g in ("elementwise", "structured")],
@@ -61,6 +62,8 @@ def test_objectives_and_constraints(group, algorithm, tolerance):
         np.testing.assert_allclose(result.violation[0], expected, **tolerance)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 def test_a_small_model_with_nothing_to_keep_it_out_of_a_kernel(tolerance):
     model = lambda x: jnp.stack([x[0], 1 - x[0] + jnp.arctan(x[1])])
     result = jm.minimize(jm.Problem(model, *BOX), "nsga2", generations=20)
@@ -90,6 +93,7 @@ class Bending(jm.Algorithm):
 CUSTOM = jm.operators.Custom(lambda key, parents, lower, upper: bend(parents[0]))
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     "algorithm",
     [
@@ -111,6 +115,7 @@ def test_users_algorithms_and_operators_on_a_test_problem(algorithm):
     assert distance.min(axis=(1, 2)).max() < 1e-5 and (distance[:, 0].min(axis=1) > 1e-3).any()
 
 
+@pytest.mark.exhaustive
 def test_large_constants_that_reach_our_kernels_abort_nothing():
     script = """
 import jax, jax.numpy as jnp, numpy as np, jaxmoea as jm
@@ -139,6 +144,7 @@ print(X.sum() / np.flip(front)[2000 + np.arange(6000)[::750] % 999].sum())
     np.testing.assert_allclose(np.array(python("-c", script).split(), float), [1] * 6, rtol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_concurrent_runs_of_a_model_that_solves_large_systems_do_not_hang():
     script = """
 import numpy as np, jax.numpy as jnp, jaxmoea as jm
@@ -166,6 +172,7 @@ TUNED = [name for name in jm.problems.names() if not name.startswith(SAMPLED)]
 TUNED += ["mw4", "mw10", "mw14", "re25", "re42", "convex-dtlz4"]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.xdist_group("test problems")
 @pytest.mark.parametrize(
     ("name", "build"),

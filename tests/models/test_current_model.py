@@ -12,11 +12,11 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core._problem import model_of
 from jaxmoea.execution._in_turn_program import InTurnProgram
+from tests.helpers import BOX, KEY, SMALL
 from tests.models import corpus
 
 pytestmark = pytest.mark.every_jax
 
-SMALL, KEY, BOX = jm.NSGA2(8), jax.random.key(0), ([0, 0], [1, 1])
 SHIFT = 0.0
 
 
@@ -112,6 +112,16 @@ def test_minimize_and_evaluate_see_a_change(change, monkeypatch):
     assert jm.minimize(problem, SMALL, generations=2).compile_seconds == 0
 
 
+@pytest.mark.slow
+def test_a_model_that_is_compiled_into_the_loop_sees_a_change(monkeypatch):
+    model, set_shift = a_global_in_a_loop_body_and_a_jitted_helper(monkeypatch)
+    for shift in (0.0, 3.0):
+        set_shift(shift)
+        result = jm.minimize(jm.Problem(model, *BOX), jm.NSGA2(4), generations=2)
+        np.testing.assert_allclose(heights(result.F), shift, atol=1e-6)
+
+
+@pytest.mark.slow
 def test_run_resume_stacks_and_constraints_see_a_change():
     data = {"shift": np.zeros(1), "least": np.zeros(1)}
     problem = jm.Problem(
@@ -171,10 +181,11 @@ class GoTo(jm.Algorithm):
     answer = lambda self, memory: memory
 
 
+@pytest.mark.slow
 def test_users_algorithms_and_operators_are_seen_as_they_are_now(monkeypatch):
     problem = jm.problems.ZDT1(2)
     jump = jm.operators.Custom(lambda key, parents, lower, upper: at_the_target(lower))
-    jumping = jm.NSGA2(8, crossover=jump, mutation={"rate": 0})
+    jumping = jm.NSGA2(12, crossover=jump, mutation={"rate": 0})
     for target in (0.25, 0.0):
         monkeypatch.setitem(globals(), "TARGET", target)
         assert (target == jm.minimize(problem, GoTo(4), generations=2).X).all()
@@ -194,6 +205,7 @@ def test_ask_sees_an_edit_in_the_middle_of_a_loop(monkeypatch):
         assert (target == X).all()
 
 
+@pytest.mark.slow
 def test_tune_sees_a_changed_front():
     shape = {}
     norms = jax.jit(lambda w: (w ** shape["p"]).sum(axis=1, keepdims=True) ** (1 / shape["p"]))
@@ -219,6 +231,8 @@ def test_matrix_products_are_exact_on_accelerators_unless_the_caller_chooses(cho
     assert all(("HIGHEST" in line) == (lowered == "HIGHEST") for line in products)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("setting", "value"),
     [
@@ -238,10 +252,11 @@ def test_models_and_operators_run_under_the_callers_settings(setting, value):
     operator = jm.operators.Custom(lambda key, parents, lower, upper: noting(parents[0]))
     seen.clear()
     with getattr(jax, setting)(value):
-        jm.minimize(problem, jm.NSGA2(8, crossover=operator), generations=2)
+        jm.minimize(problem, jm.NSGA2(12, crossover=operator), generations=2)
     assert len(seen) >= 3 and set(seen) == {value}
 
 
+@pytest.mark.slow
 def test_strict_promotion_binds_the_model_and_not_our_algorithms():
     mixed = jm.Problem(lambda x: x + jnp.arange(2), *BOX)
     with jax.numpy_dtype_promotion("strict"):
@@ -262,9 +277,9 @@ def test_an_answer_that_the_model_would_not_give_is_reported(monkeypatch, field,
 
     monkeypatch.setattr(InTurnProgram, "answers", miscompiled)
     problem = jm.Problem(lambda x: line(x, 0), *BOX)
-    with pytest.warns(RuntimeWarning, match=r"3 of 8 points .* plain jax\.jit .* in row 2"):
+    with pytest.warns(RuntimeWarning, match=r"3 of 12 points .* plain jax\.jit .* in row 2"):
         jm.minimize(problem, SMALL, generations=2)
-    with pytest.warns(RuntimeWarning, match="nsga2 on problem: 3 of 8 points"):
+    with pytest.warns(RuntimeWarning, match="nsga2 on problem: 3 of 12 points"):
         jm.run_study({"problems": problem, "algorithms": SMALL, "generations": 2}, tmp_path)
 
 
@@ -277,4 +292,4 @@ def test_a_model_that_calls_the_host_is_not_evaluated_beyond_its_budget():
 
     jm.minimize(jm.Problem(counted, *BOX), SMALL, generations=3)
     jax.effects_barrier()
-    assert len(calls) == 24
+    assert len(calls) == 36

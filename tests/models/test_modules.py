@@ -10,9 +10,9 @@ import pytest
 from flax import nnx
 
 import jaxmoea as jm
+from tests.helpers import SMALL
 
 pytestmark = pytest.mark.every_jax
-SMALL = jm.NSGA2(8)
 
 
 def with_equinox(seed):
@@ -38,6 +38,8 @@ def with_keys(seed):
     return keys, lambda x, keys: (x[:2] - draw(keys["one"])) ** 2 + draw(keys["some"][1])
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("make", [with_equinox, with_nnx, with_linen, with_keys])
 def test_as_params(make, tmp_path):
     (first, objectives), (second, _) = make(0), make(1)
@@ -56,6 +58,7 @@ def test_as_params(make, tmp_path):
         jm.run_study(study | {"problems": [problem.with_params(second)]}, tmp_path)
 
 
+@pytest.mark.exhaustive
 def test_keys_in_params_under_vmap():
     shifted = lambda x, key: (x - jax.random.normal(key, (2,))) ** 2
     keys = jax.random.split(jax.random.key(0), 3)
@@ -64,6 +67,8 @@ def test_keys_in_params_under_vmap():
     np.testing.assert_allclose(runs.F[2, 0], shifted(runs.X[2, 0], keys[2]), rtol=1e-5)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("make", [with_equinox, with_nnx, with_linen])
 def test_as_variables(make):
     (network, apply), inputs = make(0), jnp.array([0.3, -1, 2])

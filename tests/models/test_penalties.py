@@ -59,6 +59,7 @@ def share_of_the_best(result, light=0.0):
     return np.median(areas) / (2 / 3 * (1 - light**1.5))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "name",
@@ -74,6 +75,7 @@ def test_every_style_of_penalty_leaves_a_good_front(name):
         assert share_of_the_best(result, style.get("light", 0)) > 0.95, title
 
 
+@pytest.mark.exhaustive
 def test_a_small_penalty_among_smaller_objectives_is_one_too():
     small = lambda x, p: 1e-9 * penalized_zdt1(x, p)
     problem = jm.Problem(
@@ -83,6 +85,7 @@ def test_a_small_penalty_among_smaller_objectives_is_one_too():
     assert share_of_the_best(dataclasses.replace(result, F=1e9 * result.F)) > 0.95
 
 
+@pytest.mark.exhaustive
 def test_a_real_cost_that_jumps_is_no_penalty():
     def model(x):
         built = x[1] > 0.5
@@ -93,6 +96,7 @@ def test_a_real_cost_that_jumps_is_no_penalty():
     assert jm.choose.by_pseudo_weights(F, [0, 1]) == F[:, 1].argmin()
 
 
+@pytest.mark.exhaustive
 def test_revision_1_keeps_the_earlier_rules():
     earlier = jm.MOEAD(revision=1)
     assert share_of_the_best(jm.minimize(problem_with(above=0.3), earlier, seeds=3)) < 0.8
@@ -102,6 +106,8 @@ def test_revision_1_keeps_the_earlier_rules():
         jm.MOEAD(revision=4)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("missing", [np.nan, np.inf])
 def test_skipped_objectives_are_reported_as_the_worst_and_not_as_failures(missing):
     model = lambda x: ([missing, missing], [2 - x[0]])
@@ -113,6 +119,7 @@ def test_skipped_objectives_are_reported_as_the_worst_and_not_as_failures(missin
     assert (np.array([np.inf, -np.inf]) == F).all()
 
 
+@pytest.mark.exhaustive
 def test_ask_and_tell_meet_penalties_as_run_does(x64):
     problem, algorithm = problem_with(ball=0.4, flat=1e9, slope=1e9), jm.MOEAD(12)
     state = algorithm.init(problem, jax.random.key(0), evaluations=120)
@@ -127,6 +134,7 @@ def test_ask_and_tell_meet_penalties_as_run_does(x64):
     np.testing.assert_allclose(jm.outcome(algorithm, state).X, whole.X, atol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_scores_and_choices_take_no_scale_from_a_penalty():
     problem = problem_with(**STYLES["on one objective, undominated"])
     results = jm.sweep({"mine": problem}, "nsga2", seeds=2)

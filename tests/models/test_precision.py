@@ -10,8 +10,9 @@ from pymoo.core.problem import Problem as PymooProblem
 from scipy import stats
 
 import jaxmoea as jm
+from tests.helpers import BOX, KEY
 
-SMALL, KEY, BOX = jm.NSGA2(20), jax.random.key(0), ([0, 0], [1, 1])
+SMALL = jm.NSGA2(20)
 
 
 def offset(x, p):
@@ -22,6 +23,8 @@ def problem_with(**params):
     return jm.Problem(offset, *BOX, params={"base": 0.0, "slope": 1.0, "steep": 0.0} | params)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("params", [{"base": 1.2e10}, {"base": -3e6}, {"base": 1, "slope": 1e-9}])
 def test_a_coarse_objective_is_named_once_and_float64_cures_it(params):
     with pytest.warns(RuntimeWarning, match="Objective 1 is too coarse in float32") as caught:
@@ -31,6 +34,7 @@ def test_a_coarse_objective_is_named_once_and_float64_cures_it(params):
         assert len(jm.minimize(problem_with(**params), SMALL, generations=5).front()[1]) > 10
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:Objective")
 @pytest.mark.parametrize("first", [False, True])
 def test_a_problem_serves_both_precisions_while_a_jitted_function_holds_it(first):
@@ -48,12 +52,14 @@ def test_a_problem_serves_both_precisions_while_a_jitted_function_holds_it(first
     assert {each.F.dtype.name for each in answers} == {"float32" if first else "float64"}
 
 
+@pytest.mark.exhaustive
 def test_a_front_may_be_coarse_where_random_points_are_not():
     problem = jm.Problem(lambda x: [x[0], 3e6 + (1 - x[0]) + 1e3 * x[1] ** 4], *BOX)
     with pytest.warns(RuntimeWarning, match="Objective 1 is too coarse"):
         jm.run(problem, SMALL, KEY, 60)
 
 
+@pytest.mark.exhaustive
 def test_python_models_and_tell_are_warned_too():
     model = lambda x: (x[0], 1.2e10 - x[0])
     problem = jm.Problem.from_numpy(model, *BOX, 2)
@@ -67,6 +73,7 @@ def test_python_models_and_tell_are_warned_too():
             use()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("error")
 def test_constant_tiny_and_converged_objectives_are_not_coarse():
     for params in ({"base": 7.0, "slope": 0.0}, {"slope": 1e-20}, {"base": 100.0}):
@@ -77,6 +84,8 @@ def test_constant_tiny_and_converged_objectives_are_not_coarse():
     assert jm.minimize(bowl, jm.HAEA(20), generations=300).front()[1] == pytest.approx(3)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("x64", "top"), [(False, 10**7), (True, 2**30 - 1), (True, 10**15)])
 def test_wide_integers_are_drawn_evenly(x64, top):
     with jax.enable_x64(x64):
@@ -89,6 +98,7 @@ def test_wide_integers_are_drawn_evenly(x64, top):
             assert stats.chisquare(np.bincount(classes)).pvalue > 1e-4
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("vtype", [np.int64, np.uint8, np.integer, np.dtype("i4"), np.bool_])
 def test_pymoo_integers_of_any_type_stay_whole(vtype):
     seen = []

@@ -30,6 +30,7 @@ def luck(result):
     return ((true_values(result.X) - result.F) * np.array([[1, -1]]) / NOISE)[result.mask]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", algorithm_cases(["nsga2", "moead", "adaptive-hv", "hv-ascent"]))
 def test_the_answer_is_no_collection_of_lucky_draws(name):
     algorithm = jm.algorithms.get(name, pop_size=20)
@@ -42,6 +43,7 @@ def test_the_answer_is_no_collection_of_lucky_draws(name):
     assert np.median(np.ptp(result.X[result.mask], axis=1)) < 0.2
 
 
+@pytest.mark.exhaustive
 def test_every_evaluation_has_its_own_key_and_the_seed_decides_it():
     def draws(seed):
         seen = []
@@ -61,6 +63,7 @@ def test_every_evaluation_has_its_own_key_and_the_seed_decides_it():
     assert set(first) == set(again) and not set(first) & set(other)
 
 
+@pytest.mark.slow
 def test_the_means_are_those_of_the_last_draws_in_a_loop_with_a_file(tmp_path):
     given, told = problem(constraints=lambda x, key: x[0] - 0.5 + jax.random.normal(key)), []
     state = SMALL.init(given, KEY, evaluations=1000)
@@ -85,6 +88,7 @@ def test_the_means_are_those_of_the_last_draws_in_a_loop_with_a_file(tmp_path):
     np.testing.assert_allclose(run.violation, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [{"stall": 30, "stall_tolerance": 1}, {"seconds": 0.3}])
 def test_a_run_that_stops_early_is_measured_too(stop):
     result = jm.minimize(problem(), SMALL, seeds=8, **stop)
@@ -93,6 +97,7 @@ def test_a_run_that_stops_early_is_measured_too(stop):
     assert (20 * counts[:, 0] < 0.6 * result.evaluations).all()
 
 
+@pytest.mark.exhaustive
 def test_parts_of_a_run_end_as_the_whole_does_and_more_is_measured_anew():
     whole = jm.run(problem(), SMALL, KEY, 40)
     with pytest.warns(RuntimeWarning, match="lucky draws"):
@@ -102,6 +107,7 @@ def test_parts_of_a_run_end_as_the_whole_does_and_more_is_measured_anew():
     assert (more.diagnostics["measurements"] == 2).all() and not np.array_equal(more.X, whole.X)
 
 
+@pytest.mark.exhaustive
 def test_tiles_and_studies_give_the_same_runs(tmp_path):
     study = {
         "problems": [problem(remeasure=0.25)],

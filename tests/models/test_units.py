@@ -1,6 +1,5 @@
 """Constraints are compared in units of their own, and reported in the user's."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -8,10 +7,9 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.core._constraint_units import in_own_units, in_users_units, violations
 from tests.costly.model import PLANNER
-from tests.helpers import population
+from tests.helpers import BOX, KEY, population
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no feasible point")
-BOX, KEY = ([0, 0], [1, 1]), jax.random.key(0)
 EVEN, UNEVEN = np.ones(3), np.array([2.0**27, 2.0**-10, 1])
 
 
@@ -44,6 +42,7 @@ def from_a_table(problem, _):
     return jm.minimize(problem, PLANNER, generations=12, start=earlier)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "solve"),
     [
@@ -63,6 +62,7 @@ def test_every_way_of_running_ignores_the_units_and_reports_in_them(build, solve
     np.testing.assert_allclose(np.ravel(uneven.violation), wanted, rtol=1e-5)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("options", [{"normalize": False}, {"revision": 2}])
 def test_the_users_units_can_be_kept(options):
     result = jm.minimize(in_python(UNEVEN), PLANNER.replace(**options), generations=12)
@@ -83,6 +83,7 @@ class Replacing(jm.Elitist):
         return jm.Survivors(chosen, (chosen.violation,))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Rebuilding, Replacing])
 def test_an_algorithm_that_builds_its_own_populations_reports_true_violations(kind):
     result = jm.minimize(problem := in_python(UNEVEN), kind(8), generations=3)

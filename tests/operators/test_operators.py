@@ -31,6 +31,7 @@ def plain_sbx(rng, low, high, eta):
     return children
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("a", "b", "eta"), [(0.5, 1.5, 20), (2.9, -0.9, 2)])
 def test_sbx(rng, a, b, eta):
     first, second = map(np.asarray, operators.SBX(rate=0.8, eta=eta)(KEY, parents(a, b), SPACE))
@@ -93,6 +94,7 @@ def test_a_mixture_makes_whole_children_with_either_operator():
     assert (child == 0).mean() == pytest.approx(0.3, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mutation", [operators.PolynomialMutation, operators.ShrinkMutation])
 def test_a_mutated_binary_variable_flips(mutation):
     space = jm.Problem.external([0, 0], [1, 1], 2, integer=True).space

@@ -10,6 +10,8 @@ class OfEveryValue(PolynomialMutation):
     """A subclass might change the formula, so none of its values is skipped."""
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("rate", [0.0, 0.03, 1.0])
 def test_picking_out_the_values_that_mutate_changes_nothing(rng, rate):
     space = jm.Problem.external(-np.arange(1, 31), np.arange(1, 31), 2).space

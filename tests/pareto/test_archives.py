@@ -11,6 +11,7 @@ from tests import definitions
 from tests.helpers import both_forms, near_front, population, rows_of, some_violations, tied_points
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_an_archive_is_what_offering_points_one_by_one_leaves(rng, n_obj):
     add = lambda first, second: jm.pareto.merged(jm.pareto.archive_of(first, 30), second)
@@ -33,6 +34,7 @@ def test_packing_keeps_the_first_valid_rows_in_order(rng, capacity):
     np.testing.assert_array_equal(packed.valid, np.arange(capacity) < len(expected))
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("n_obj", "p"), [(2, 1.0), (2, 0.5), (3, 2.0)])
 def test_an_epsilon_archive_is_what_offering_points_one_by_one_leaves(rng, x64, n_obj, p):
     grid = jm.pareto.EpsilonGrid.pareto_adaptive(n_obj, 6, p)
@@ -78,6 +80,8 @@ def test_a_range_sticks_out_by_widths_of_the_outermost_boxes(low, high, widths):
     assert grid.boxes_outside(jnp.array(low, float), jnp.array(high, float)) == widths
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_truncation_by_sorted_distances_with_ties_and_duplicates(rng, n_obj):
     thin = lambda F, alive: jm.pareto.thin_by_distance(tuple(F.T), alive, 7)

@@ -120,6 +120,7 @@ def test_rounding_is_announced_where_no_device_has_float64(monkeypatch):
         assert _precision.in_precision_of([COSTS], jnp.negative, COSTS).dtype == np.float32
 
 
+@pytest.mark.exhaustive
 def test_results_are_on_the_callers_default_device():
     script = """
 import jax, jaxmoea as jm

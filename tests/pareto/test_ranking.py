@@ -10,6 +10,7 @@ from tests import definitions
 from tests.helpers import both_forms, in_parallel_form, population, some_violations, tied_points
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [1, 2, 3, 5])
 def test_ranks_and_crowding_match_their_definitions(rng, n_obj):
     everything = lambda F, violation: (
@@ -74,6 +75,7 @@ def test_comparisons_match_their_definitions(rng):
         np.testing.assert_array_equal(best, ~wins.any(axis=0) & (violation < np.inf))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_large_sets_match_moocore(rng, n_obj):
     F = tied_points(rng, 3000, n_obj, levels=40)
@@ -83,6 +85,7 @@ def test_large_sets_match_moocore(rng, n_obj):
     np.testing.assert_array_equal(jm.pareto.non_dominated(F), expected == expected.min())
 
 
+@pytest.mark.exhaustive
 def test_fifty_thousand_points_need_no_matrix():
     i = np.arange(50_000.0)
     assert not jm.pareto.rank(np.column_stack([i, -i])).any()
@@ -92,7 +95,7 @@ def test_fifty_thousand_points_need_no_matrix():
         assert compiled.memory_analysis().temp_size_in_bytes < 100e6
 
 
-@pytest.mark.parametrize("rows", itertools.permutations([(np.nan, 0), (1, 1), (2, 2)]))
+@pytest.mark.parametrize("rows", list(itertools.permutations([(np.nan, 0), (1, 1), (2, 2)])))
 @pytest.mark.usefixtures("both_ways")
 def test_nan_is_never_on_the_front(rows):
     assert np.array(rows)[jm.pareto.non_dominated(rows)].tolist() == [[1, 1]]

@@ -36,6 +36,7 @@ def fronts(rng, n_obj):
         yield F, alive, ref, rng.random(ROWS) < (1 if trial % 4 else 0.7)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_it_is_exact_in_both_forms(n_obj, rng):
     cases = list(fronts(rng, n_obj))
@@ -48,6 +49,7 @@ def test_it_is_exact_in_both_forms(n_obj, rng):
             np.testing.assert_array_equal(jax.jit(jax.vmap(thinned))(*together), wanted)
 
 
+@pytest.mark.exhaustive
 def test_the_estimate_keeps_nearly_as_much(rng):
     for F, alive, ref, removable in fronts(rng, 5):
         ours = np.array(jax.jit(thinned)(F, alive, ref, removable))
@@ -61,6 +63,7 @@ def test_the_estimate_keeps_nearly_as_much(rng):
         assert volumes[0] > 0.995 * volumes[1]
 
 
+@pytest.mark.slow
 def test_a_crowd_of_near_twins_goes_first(rng):
     F = rng.dirichlet(np.ones(5), ROWS)
     F[KEEP:] = F[0] + 1e-4 * (rng.dirichlet(np.ones(5), ROWS - KEEP) - 0.2)

@@ -18,6 +18,7 @@ def peer_values(theirs, X):
     return np.hstack(theirs.evaluate(X, return_values_of=["F", "G"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [

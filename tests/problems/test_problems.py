@@ -121,6 +121,7 @@ def test_fronts_have_their_published_extents(name, low, high):
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["kursawe", "tnk", "osy", "bnh"])
 def test_no_search_beats_a_computed_front(name):
     problem = jm.problems.get(name)
@@ -161,6 +162,7 @@ def test_bad_requests_are_named(name, options, message):
         jm.problems.get(name, **options)
 
 
+@pytest.mark.slow
 def test_a_stack_runs_different_problems_in_one_batch():
     members = [jm.problems.ZDT2(2), jm.problems.BNH(), jm.problems.ZDT4(2)]
     runs = jax.vmap(lambda problem: jm.run(problem, jm.NSGA2(8), jax.random.key(0), 20))(

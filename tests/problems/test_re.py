@@ -36,6 +36,7 @@ def peer(name, monkeypatch):
     return [theirs.lower_bound[:7], theirs.upper_bound[:7]], evaluate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_values_match_jmetalpy_in_both_precisions(rng, name, peer):
     (bounds, theirs), ours = peer, jm.problems.get(name)

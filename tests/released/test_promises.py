@@ -29,6 +29,7 @@ def test_the_stored_samples_are_the_released_bytes(release):
         assert today.get(folder) == checksums
 
 
+@pytest.mark.slow
 def test_the_snapshot_is_that_of_the_released_commit(release):
     if full_name(release["commit"]) is None:
         pytest.skip(f"the git history of this copy does not reach {release['commit'][:7]}")

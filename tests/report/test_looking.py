@@ -13,6 +13,8 @@ import pytest
 import jaxmoea as jm
 from jaxmoea import report
 
+pytestmark = pytest.mark.slow
+
 COST, GAIN, WOOD = "<b>cost</b> $\\bad$", "_gain, ü", "=<i>oak</i>"
 MODEL = f"""
 import jax.numpy as jnp

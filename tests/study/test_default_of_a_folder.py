@@ -3,8 +3,12 @@
 import shutil
 from pathlib import Path
 
+import pytest
+
 import jaxmoea as jm
 from jaxmoea.study._study import Study
+
+pytestmark = pytest.mark.exhaustive
 
 COMMAND = ("run", "--problem", "zdt1", "--pop-size", 6, "--evaluations", 60)
 

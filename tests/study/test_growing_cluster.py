@@ -89,7 +89,7 @@ def once_under_way(running, notes):
         time.sleep(0.05)
 
 
-@pytest.mark.integration
+@pytest.mark.exhaustive
 def test_late_workers_get_work_a_device_each_and_the_models_modules(cluster, study, tmp_path):
     address, notes = cluster[0], tmp_path / "notes"
     join = functools.partial(cluster[1], NO_SHARED_DISK)
@@ -108,7 +108,7 @@ def test_late_workers_get_work_a_device_each_and_the_models_modules(cluster, stu
     assert edited["mine", "nsga2"].F[..., 1].min() >= 8
 
 
-@pytest.mark.integration
+@pytest.mark.exhaustive
 def test_a_late_worker_with_another_python_is_named_and_makes_no_run(cluster, study, tmp_path):
     (address, join), notes = cluster, tmp_path / "notes"
     join()
@@ -131,7 +131,7 @@ def test_a_late_worker_with_another_python_is_named_and_makes_no_run(cluster, st
     assert len(list(notes.iterdir())) == 2
 
 
-@pytest.mark.integration
+@pytest.mark.exhaustive
 def test_a_users_algorithm_and_an_error_travel_too(cluster, tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text(
         "import jaxmoea as jm\n"
@@ -156,7 +156,7 @@ def test_a_users_algorithm_and_an_error_travel_too(cluster, tmp_path, monkeypatc
     assert not jm.run_study(study, tmp_path / "out").missing and len(own.calls) == 6
 
 
-@pytest.mark.integration
+@pytest.mark.exhaustive
 def test_workers_get_the_drivers_precision_and_settings_and_keep_their_data_files(
     cluster, tmp_path, monkeypatch, x64
 ):

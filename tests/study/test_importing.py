@@ -8,8 +8,6 @@ import pytest
 
 import jaxmoea as jm
 
-pytestmark = pytest.mark.integration
-
 STUDY = {"problems": ["zdt1"], "algorithms": ["nsga2"], "seeds": 3, "pop_size": 12}
 SCORES = ["hv", "igd", "igd_plus", "gd", "epsilon", "spread"]
 

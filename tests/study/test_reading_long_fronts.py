@@ -61,6 +61,7 @@ def outcome(path, **options):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*QUICK, *UNUSUAL])
 def test_the_same_as_line_by_line(name, tmp_path, monkeypatch):
     (path := tmp_path / "front").write_bytes((QUICK | UNUSUAL)[name].encode())

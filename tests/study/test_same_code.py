@@ -18,7 +18,7 @@ from jaxmoea.tracing import _reach
 from jaxmoea.tracing._code_record import Comparison, code_record, compared
 from jaxmoea.tracing._reach import Reach
 from jaxmoea.tracing._syntax import canonical
-from tests.helpers import assert_same_runs, resumed_generations
+from tests.helpers import SMALL, assert_same_runs, resumed_generations
 
 pytestmark = pytest.mark.every_jax
 
@@ -40,6 +40,15 @@ def copied(tmp_path, monkeypatch):
         sys.modules.pop(name, None)
 
 
+@pytest.fixture(scope="module")
+def stored_today(tmp_path_factory):
+    """The sample's study, as this release and this Python store it."""
+    folder = tmp_path_factory.mktemp("today")
+    shutil.copy(WITH_CODE / "mine.py", folder)
+    go_on(folder, seeds=1)
+    return folder / "results"
+
+
 def go_on(folder, seeds=2):
     """With the study that `mine.py` defines now. The sample was stored under Python 3.11."""
     module = sys.modules["mine"] = type(sys)("mine")
@@ -48,6 +57,7 @@ def go_on(folder, seeds=2):
     return jm.run_study(module.STUDY | {"seeds": seeds}, folder / "results")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_untouched_code_goes_on_whatever_its_comments_and_layout(copied):
     folder = copied(WITH_CODE)
@@ -61,6 +71,7 @@ def test_untouched_code_goes_on_whatever_its_comments_and_layout(copied):
     assert len(algorithm.ask(jm.load_state(folder / "state.npz", algorithm))[0]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.* may differ")
 @pytest.mark.parametrize("python", ["the same", "another"])
 @pytest.mark.parametrize(
@@ -78,13 +89,12 @@ def test_untouched_code_goes_on_whatever_its_comments_and_layout(copied):
         ("** 2\n", "** 2\nTABLE[-1] = 1.001\n", "problem jax differs .* TABLE, which it reads"),
     ],
 )
-def test_edited_code_is_refused(copied, python, old, new, message):
+def test_edited_code_is_refused(copied, stored_today, python, old, new, message):
     folder = copied(WITH_CODE)
     if python == "another":
         edit(folder / "results" / "manifest.json", '"python": "3.11.', '"python": "3.10.')
     else:
-        shutil.rmtree(folder / "results")
-        go_on(folder, seeds=1)
+        shutil.copytree(stored_today, folder / "results", dirs_exist_ok=True)
     edit(folder / "mine.py", old, new)
     with pytest.raises(jm.StoreError, match=message):
         go_on(folder)
@@ -173,7 +183,7 @@ def test_the_canonical_form_is_fixed():
 
 
 def test_other_data_is_refused_in_a_python_model_and_in_tiny_units(tmp_path):
-    study = lambda problem: {"problems": problem, "algorithms": jm.NSGA2(4), "generations": 2}
+    study = lambda problem: {"problems": problem, "algorithms": SMALL, "generations": 2}
     python = lambda by: jm.Problem.from_numpy(lambda x: by * x, [0, 0], [1, 1], 2)
     jm.run_study(study(python(1)), tmp_path / "python")
     with pytest.raises(jm.StoreError, match="by, which it may read, changed, and it returns other"):
@@ -185,7 +195,7 @@ def test_other_data_is_refused_in_a_python_model_and_in_tiny_units(tmp_path):
 
 
 def test_a_helper_file_edited_between_studies_is_loaded_again(model):
-    study = {"problems": f"{model}:problem", "algorithms": jm.NSGA2(4), "generations": 1}
+    study = {"problems": f"{model}:problem", "algorithms": SMALL, "generations": 1}
     jm.run_study(study, model.parent / "first")
     edit(model.with_name("shapes.py"), "1 - x[0]", "7 - x[0]")
     assert jm.run_study(study, model.parent / "second")["mine", "nsga2"].F[..., 1].min() > 6
@@ -194,17 +204,18 @@ def test_a_helper_file_edited_between_studies_is_loaded_again(model):
 def test_a_checkpoint_of_other_code_is_not_taken_up(tmp_path, monkeypatch):
     def study(model):
         problem = jm.Problem.from_numpy(model, [0, 0], [1, 1], 2)
-        return {"problems": problem, "algorithms": jm.NSGA2(4), "generations": 3}
+        return {"problems": problem, "algorithms": SMALL, "generations": 3}
 
     calls = []
     with pytest.warns(RuntimeWarning, match="failed"):
-        jm.run_study(study(lambda x: calls.append(x) or [x][len(calls) > 6]), tmp_path)
+        jm.run_study(study(lambda x: calls.append(x) or [x][len(calls) > 18]), tmp_path)
     assert list(tmp_path.glob("checkpoints/*.npz"))
     begun = resumed_generations(monkeypatch)
     assert jm.run_study(study(lambda x: x + 5), tmp_path)["problem", "nsga2"].F.min() > 5
     assert not begun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["singly", "tiled"])
 def test_a_released_study_goes_on_from_its_checkpoints_under_its_own_rules(
     copied, monkeypatch, name

@@ -128,6 +128,7 @@ def test_a_changed_model_is_refused_but_a_new_comment_is_not(model, file, old, n
         jm.run_study(study, model.parent / "out")
 
 
+@pytest.mark.slow
 def test_a_model_whose_data_changed_is_refused(tmp_path):
     study = lambda slope: (
         STUDY | {"problems": [jm.Problem(lambda x: [x[0], -slope * x[0]], [0], [1])], "seeds": 1}
@@ -210,6 +211,7 @@ algorithms = ["nsga2"]
 """
 
 
+@pytest.mark.exhaustive
 def test_a_killed_study_resumes_inside_its_runs_to_the_same_bits(tmp_path, monkeypatch):
     (study := tmp_path / "study.toml").write_text(LONG)
     command = [sys.executable, "-m", "jaxmoea", "study", study, "--out", tmp_path / "killed"]
@@ -228,6 +230,7 @@ def test_a_killed_study_resumes_inside_its_runs_to_the_same_bits(tmp_path, monke
     ).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_failing_cell_is_recorded_while_the_others_finish(tmp_path):
     broken = jm.Problem.from_numpy(lambda x: 1 / 0, [0], [1], n_obj=2, name="broken")
     with pytest.warns(RuntimeWarning, match="failed"):
@@ -247,6 +250,7 @@ def test_labels_stay_text_in_file_names_and_csv(tmp_path):
     assert [row["algorithm"] for row in rows] == [labels[0], "'" + labels[1], labels[2]]
 
 
+@pytest.mark.slow
 def test_format_1_results_still_open_whole_and_take_more_seeds(tmp_path):
     results = jm.load(FORMAT_1 / "results")
     table = np.genfromtxt(FORMAT_1 / "results" / "runs.csv", delimiter=",", names=True)
@@ -268,6 +272,7 @@ def test_format_1_results_still_open_whole_and_take_more_seeds(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.stem for path in FORMAT_1.glob("states/*.npz")))
 def test_format_1_states_still_open(name):
     algorithm = jm.algorithms.get(name, pop_size=6)

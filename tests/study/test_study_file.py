@@ -50,7 +50,7 @@ def test_a_model_is_found_beside_the_study_by_a_windows_path(cli, model):
         ('"zdt2"', "“zdt2”", "line 3, column 21). Use straight quotes."),
         ('"zdt2"', '"C:\\my\\model.py:p"', "Write paths with /"),
         ('"zdt2"', '"absent.py:p"', "There is no file"),
-        ("1200", "50", "nsga2 on zdt1: evaluations=50 is less than one population"),
+        ("2100", "50", "nsga2 on dtlz2: evaluations=50 is less than one population"),
     ],
 )
 def test_a_mistake_is_reported_with_its_key(cli, tmp_path, old, new, message):

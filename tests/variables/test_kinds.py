@@ -151,6 +151,7 @@ def test_a_choice_has_no_order():
     assert max(map(crossed.count, "bcde")) < 0.05 * len(crossed)
 
 
+@pytest.mark.slow
 def test_a_mutated_tour_keeps_most_of_its_edges():
     edges = lambda route: set(map(frozenset, zip(route, np.roll(route, 1), strict=True)))
     route = np.random.default_rng(0).permutation(12)
@@ -160,6 +161,7 @@ def test_a_mutated_tour_keeps_most_of_its_edges():
     assert max(lost) == 4 and lost[2] > lost[3] + lost[4]
 
 
+@pytest.mark.slow
 def test_crossed_tours_keep_a_stretch_of_one_parent_and_the_order_of_the_other():
     own, other = np.random.default_rng(0).permuted(np.tile(np.arange(7), (2, 1)), axis=1).tolist()
     possible = set()

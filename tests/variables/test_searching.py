@@ -11,8 +11,6 @@ import jaxmoea as jm
 from experiments.design_spaces import known_fronts, tuning
 from tests.helpers import algorithm_cases, assert_same_runs
 
-pytestmark = pytest.mark.every_algorithm
-
 VARIABLES = {
     "rate": jm.Real(1e-4, 1, log=True),
     "layers": jm.Integer(1, 8),
@@ -41,6 +39,7 @@ def assert_valid(problem, X):
     np.testing.assert_allclose(X[:, 11:].sum(axis=1), 1, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", algorithm_cases(SEARCHERS))
 def test_every_algorithm_searches_every_kind(name):
     problem, algorithm = in_jax(), jm.algorithms.get(name, pop_size=20)
@@ -53,6 +52,7 @@ def test_every_algorithm_searches_every_kind(name):
     assert best(result.F) < best(blind)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.every_jax
 def test_runs_are_batched_and_lower_for_accelerators():
     problem = in_jax(repair=lambda d: d | {"layers": d["layers"] + d["layers"] % 2})
@@ -65,6 +65,7 @@ def test_runs_are_batched_and_lower_for_accelerators():
         assert "callback" not in many.trace(keys).lower(lowering_platforms=(platform,)).as_text()
 
 
+@pytest.mark.slow
 def test_a_python_model_gets_repaired_designs_one_at_a_time_or_in_columns():
     even = lambda d: d | {"layers": d["layers"] + d["layers"] % 2}
     seen = []
@@ -91,6 +92,7 @@ def test_a_python_model_gets_repaired_designs_one_at_a_time_or_in_columns():
     assert {design["layers"] for design in results[0].designs()} <= {2, 4, 6, 8}
 
 
+@pytest.mark.slow
 def test_a_repair_that_leaves_the_space_is_named():
     broken = lambda d: d | {"route": np.zeros(5)}
     problem = jm.Problem.from_numpy(costs, variables=VARIABLES, n_obj=2, repair=broken)
@@ -98,6 +100,7 @@ def test_a_repair_that_leaves_the_space_is_named():
         jm.minimize(problem, jm.NSGA2(12), evaluations=24)
 
 
+@pytest.mark.exhaustive
 def test_ask_and_tell_rest_in_a_file_between_steps(tmp_path):
     longest_first = lambda d: d | {"mix": np.sort(d["mix"])[::-1]}
     problem = jm.Problem.external(variables=VARIABLES, n_obj=2, repair=longest_first)
@@ -113,6 +116,7 @@ def test_ask_and_tell_rest_in_a_file_between_steps(tmp_path):
     assert jm.outcome(planner, state).evaluations == 36
 
 
+@pytest.mark.exhaustive
 def test_pymoos_mixed_variables():
     class Mixed(ElementwiseProblem):
         def __init__(self):
@@ -133,6 +137,7 @@ def test_pymoos_mixed_variables():
     np.testing.assert_allclose(result.front()[1].sum(axis=1), 9, rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("task", "least"), list(zip(known_fronts.TASKS, [0.99, 0.98, 0.98], strict=True))
 )
@@ -141,6 +146,7 @@ def test_the_default_reaches_known_fronts(task, least):
     assert least <= shares.min() and shares.max() <= 1.0001
 
 
+@pytest.mark.exhaustive
 def test_the_comparison_with_optuna_scores_the_same_model():
     for F in (
         *tuning.ours("default", 1, 100),

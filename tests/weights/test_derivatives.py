@@ -49,6 +49,8 @@ def on_a_sphere(rng, count, n_obj):
     return points / np.linalg.norm(points, axis=1)[:, None]
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3, 4])
 def test_the_hessian_of_the_hypervolume(rng, n_obj):
     points = on_a_sphere(rng, 6, n_obj)
@@ -60,6 +62,7 @@ def test_the_hessian_of_the_hypervolume(rng, n_obj):
         np.testing.assert_allclose(jax.jit(second)(rows), expected, atol=1e-7)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("n_obj", "optimizer"),
     [(2, "gradient"), (3, "gradient"), (4, "gradient"), (3, optax.adam(0.05))],
@@ -74,6 +77,7 @@ def test_a_short_search_is_followed_step_by_step(rng, n_obj, optimizer):
     assert_differentiates(tuned, [*np.linspace(1.5, 2.5, n_obj), *start.ravel(), 0.05], atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_extreme_weights_and_a_closure():
     def tuned(x):
         front = lambda directions: x[0] * SymmetricFront(0.7)(directions)
@@ -94,6 +98,8 @@ def best_scale(p):
     return minimize_scalar(lambda scale: -volume(scale), (0.5, 2), tol=1e-12).x
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("p", [0.5, 1.0])
 @pytest.mark.parametrize("method", ["nelder-mead", "gradient", optax.lbfgs()])
 def test_a_converged_scale_moves_as_the_optimum_does(method, p):
@@ -108,6 +114,7 @@ def test_a_converged_scale_moves_as_the_optimum_does(method, p):
         assert mode(scale)(p) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_a_converged_scale_has_its_slope_in_float32_and_a_second_derivative():
     scale = lambda p: pareto_adaptive(lattice(2, 9), p, "nelder-mead").scales[0]
     bend = (best_scale(0.51) - 2 * best_scale(0.5) + best_scale(0.49)) / 1e-4
@@ -116,6 +123,7 @@ def test_a_converged_scale_has_its_slope_in_float32_and_a_second_derivative():
         assert jax.grad(scale)(0.5) == pytest.approx(-2.57, abs=0.03)
 
 
+@pytest.mark.exhaustive
 def test_converged_scales_of_three_objectives():
     design = uniform_design(3, 12)
 
@@ -126,6 +134,7 @@ def test_converged_scales_of_three_objectives():
     assert_differentiates(scales, [2.0, 1.1, 0.02], step=1e-4, rtol=2e-3, atol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_converged_free_weights_forget_their_start_and_the_learning_rate():
     def weights(x):
         start = lattice(2, 5) ** 1.0 * jnp.stack([1, x[3]])[None]
@@ -138,6 +147,7 @@ def test_converged_free_weights_forget_their_start_and_the_learning_rate():
     np.testing.assert_allclose(slopes[..., 2:], 0, atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_line_search_that_has_not_converged_gives_nan():
     start = scaled(uniform_design(3, 10))
     tuned = lambda p: tune(SymmetricFront(p), start, optax.lbfgs(), steps=2)
@@ -145,6 +155,8 @@ def test_a_line_search_that_has_not_converged_gives_nan():
     assert np.isnan(jax.jacrev(lambda p: tuned(p).params)(3.0)).all()
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("count", [2, 10, 60])
 def test_the_asymmetric_placement(count):
     def placed(p):
@@ -154,6 +166,7 @@ def test_the_asymmetric_placement(count):
     assert_differentiates(placed, [0.5, 1.5])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_a_learned_front_by_its_points(rng, n_obj):
     F, directions = on_a_sphere(rng, 9, n_obj), rng.dirichlet(np.ones(n_obj), 5)
@@ -164,6 +177,7 @@ def test_a_learned_front_by_its_points(rng, n_obj):
     assert_differentiates(tuned, F, atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_run_says_why_it_has_no_derivative():
     objectives = lambda x, shift: [(x**2).sum(), ((x - shift) ** 2).sum()]
     problem, key = jm.Problem(objectives, [-2, -2], [2, 2], params=1.0), jax.random.key(0)

@@ -84,6 +84,7 @@ def test_pa_lambda_gives_the_papers_figures(method, p, plain, scale, adapted):
             np.testing.assert_array_equal(np.asarray(tuned.weights)[[0, -1]], TEN[[0, -1]])
 
 
+@pytest.mark.slow
 def test_pa_lambda_weights_follow_the_papers_formula(x64):
     start = weights.uniform_design(3, 30)
     tuned, other = (
@@ -101,6 +102,7 @@ def test_pa_lambda_maximizes_the_indicator_it_is_given():
     assert tuned.scales[0] == pytest.approx(2, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p1", "expected"), [(0.5, 0.7209), (2, 1.4355)])
 def test_the_exponent_of_an_asymmetric_front(rng, p1, expected):
     x = rng.permutation(np.linspace(0, 1, 2000) ** 2)
@@ -109,6 +111,7 @@ def test_the_exponent_of_an_asymmetric_front(rng, p1, expected):
     )
 
 
+@pytest.mark.slow
 def test_the_exponent_of_a_sphere_is_slightly_overstated():
     assert 2 < weights.estimate_exponent(weights.SymmetricFront(2)(weights.lattice(3, 60))) < 2.1
 
@@ -136,6 +139,7 @@ def test_after_apa_no_single_point_can_gain(x64, count, p1, p2):
         assert -best.fun - area(x[i]) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [(0.5, 1), (2, 1), (0.4, 3), (2, 2), (0.6, 1, 2.5)])
 def test_the_fit_recovers_known_exponents(rng, p):
     directions = np.vstack([np.eye(len(p)), rng.dirichlet(np.ones(len(p)), 60)])

@@ -16,6 +16,7 @@ from jaxmoea.weights._relocation import marginal_volumes
 TEN, ROOT_FRONT = weights.lattice(2, 9), weights.AsymmetricFront([0.5, 1])
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("optimizer", "steps"), [("gradient", 300), ("nelder-mead", 1500), (optax.lbfgs(), 60)]
 )
@@ -26,6 +27,7 @@ def test_free_weights_reach_the_apa_optimum(optimizer, steps):
     np.testing.assert_array_equal(tuned.weights[::9], TEN[::9])
 
 
+@pytest.mark.slow
 def test_free_extremes_reach_the_optimum_of_twelve_points():
     tuned = weights.tune(ROOT_FRONT, weights.free(TEN, fix_extremes=False), steps=600, record=True)
     assert tuned.hypervolume == pytest.approx(
@@ -34,6 +36,8 @@ def test_free_extremes_reach_the_optimum_of_twelve_points():
     assert tuned.path.shape == (600, 10, 2)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("optimizer", [optax.sgd(1e6), optax.sgd(-1.0), optax.scale(np.nan)])
 def test_tuning_is_never_worse_than_its_start(optimizer):
     tuned = weights.tune(ROOT_FRONT, TEN, optimizer, steps=10)
@@ -41,6 +45,7 @@ def test_tuning_is_never_worse_than_its_start(optimizer):
     assert tuned.hypervolume == pytest.approx(float(hypervolume(tuned.points, [1, 1])))
 
 
+@pytest.mark.slow
 def test_your_own_front_and_parameters_under_vmap():
     def tuned(power):
         front = lambda rays: rays / jnp.linalg.norm(rays, axis=1, keepdims=True) ** power
@@ -50,6 +55,7 @@ def test_your_own_front_and_parameters_under_vmap():
     np.testing.assert_allclose(jax.vmap(tuned)(jnp.array([1.0, 2.0])), np.pi / 4, atol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_the_tuned_hypervolume_can_be_differentiated(x64):
     reached = lambda p: weights.pareto_adaptive(TEN, p).hypervolume
     assert jax.grad(reached)(2.0) == pytest.approx(
@@ -57,6 +63,7 @@ def test_the_tuned_hypervolume_can_be_differentiated(x64):
     )
 
 
+@pytest.mark.exhaustive
 def test_the_estimate_steers_many_objectives():
     start, front = weights.uniform_design(7, 16), weights.SymmetricFront(2)
     estimated = lambda points, ref: estimate_hypervolume(points, ref).value
@@ -66,6 +73,7 @@ def test_the_estimate_steers_many_objectives():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_obj", "is_exact"), [(3, True), (7, False)])
 def test_the_quick_volume_is_estimated_only_where_exact_is_slow(rng, n_obj, is_exact):
     points, mask, ref = rng.dirichlet(np.ones(n_obj), 40), np.arange(40) < 30, np.ones(n_obj)
@@ -75,6 +83,7 @@ def test_the_quick_volume_is_estimated_only_where_exact_is_slow(rng, n_obj, is_e
     assert (float(quick) == pytest.approx(exact, rel=1e-5)) == is_exact
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("size", [2, 5])
 def test_nelder_mead_tries_the_same_points_as_scipy(rng, x64, size):
     cost = lambda x: jnp.sum(jnp.sqrt(jnp.abs(x - 0.3))) + x[0] * x[1]
@@ -105,6 +114,7 @@ def test_nelder_mead_tries_the_same_points_as_scipy(rng, x64, size):
     assert min(map(cost, ours)) == pytest.approx(float(min(map(cost, theirs))), rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_models_lie_on_their_fronts_and_have_true_gradients(rng, x64):
     rays, p = rng.dirichlet(np.ones(3), 6), np.array([0.5, 1.2, 3.0])
     points = weights.AsymmetricFront(p)(rays)
@@ -128,6 +138,7 @@ FRONTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FRONTS)
 def test_a_learned_front_stays_on_the_front_and_can_be_tuned_on(kind):
     model, true = weights.LearnedFront.fit(FRONTS[kind](400)), FRONTS[kind](20_000)
@@ -138,6 +149,7 @@ def test_a_learned_front_stays_on_the_front_and_can_be_tuned_on(kind):
     assert tuned.hypervolume > tuned.trace[0]
 
 
+@pytest.mark.slow
 def test_a_front_through_points_keeps_their_units_and_ignores_masked_rows():
     arc = lambda angles: 2 * np.column_stack([np.cos(angles), np.sin(angles)])
     known, between = arc(np.linspace(0.2, 1.4, 13)), arc(np.linspace(0.25, 1.35, 12))
@@ -146,6 +158,7 @@ def test_a_front_through_points_keeps_their_units_and_ignores_masked_rows():
     np.testing.assert_allclose(points, between, atol=0.02)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.parametrize(("n_obj", "agreement"), [(2, 0.99999), (3, 0.99999), (5, 0.9)])
 def test_marginal_volumes_are_losses_and_gains(rng, n_obj, agreement):
     points, ref = rng.dirichlet(np.ones(n_obj), 40), np.ones(n_obj)
@@ -158,6 +171,7 @@ def test_marginal_volumes_are_losses_and_gains(rng, n_obj, agreement):
     assert np.corrcoef(ours, exact)[0, 1] > agreement
 
 
+@pytest.mark.slow
 def test_relocation_moves_a_wasted_point_into_the_widest_gap():
     line = lambda *x: jnp.column_stack([jnp.array(x), 1 - jnp.array(x)])
     points, moved = weights.relocated(
@@ -171,6 +185,7 @@ def test_relocation_moves_a_wasted_point_into_the_widest_gap():
     assert moved.sum() == 1 and sorted(points[:, 0].tolist()) == pytest.approx([0, 0.2, 0.6, 1])
 
 
+@pytest.mark.slow
 def test_relocation_exchanges_the_least_loss_for_the_greatest_gain(rng):
     volume = lambda points: moocore.hypervolume(points, ref=[1.1, 1.1])
     for bonus in (0.2, 1.0, 3.0):
@@ -188,6 +203,8 @@ def test_relocation_exchanges_the_least_loss_for_the_greatest_gain(rng):
         np.testing.assert_array_equal(ours[1], moved)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("name", ["igd", "r2"])
 def test_a_distance_is_minimized_and_is_not_called_a_hypervolume(name):
     front, indicator = jm.weights.SymmetricFront(0.5), getattr(jm.indicators, name)
