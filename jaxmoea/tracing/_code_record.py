@@ -99,8 +99,6 @@ def code_record(reach: Reach, sources: list[bytes] | None = None) -> CodeRecord 
     if not (reach.state or texts):
         return None
     definitions = list(map(source_of, reach.code))
-    # Those that Python wrote for a dataclass may change with our own classes' options.
-    special = [code for code in reach.special_code if "__create_fn__" not in code.co_qualname]
     further = digest(sorted(map(bytecode_of, reach.further_code)))[:16]
     record = {
         "python": platform.python_version(),
@@ -108,8 +106,8 @@ def code_record(reach: Reach, sources: list[bytes] | None = None) -> CodeRecord 
         "syntax": None if None in definitions else digest(map(str, definitions)),
         "files": digest(canonical(ast.parse(text)) for text in texts),
         "special": {
-            "bytecode": digest(sorted(map(bytecode_of, special))),
-            "syntax": digest(sorted(filter(None, map(source_of, special)))),
+            "bytecode": digest(sorted(map(bytecode_of, reach.special_code))),
+            "syntax": digest(sorted(filter(None, map(source_of, reach.special_code)))),
         },
         "data": {name: _summary(values) for name, values in reach.named_data.items()},
         "further": reach.goes_further,
@@ -168,7 +166,7 @@ def compared(stored: CodeRecord | None, current: CodeRecord | None) -> Compariso
     old, new = stored["data"], current["data"]
     changed = [name for name in old if not (name in new and _same_data(old[name], new[name]))]
     # Earlier releases chose an object's contents by other rules, so only a lone value is certain.
-    is_certain = lambda name: name in new and ("state" in stored or new[name]["count"] == 1)
+    is_certain = lambda name: name in new and ("count" in old[name] or new[name]["count"] == 1)
     named = tuple(filter(is_certain, changed))
     doubts = []
     if None in (stored[form], current[form]):

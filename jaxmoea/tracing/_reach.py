@@ -5,25 +5,30 @@ Nothing here tries to tell what the code really reads. Whatever it could read co
 
 import contextlib
 import dataclasses
-import dis
 import functools
 import hashlib
 import importlib.util
 import sys
 import sysconfig
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple, TypeGuard
 
 import jax
 import numpy as np
 
 from jaxmoea.kernels._struct import ByIdentity, Node
-from jaxmoea.kernels.random import untyped
-from jaxmoea.tracing._own_code import own_code
+from jaxmoea.tracing._introspection import (
+    as_bytes,
+    closure_of,
+    is_known_by_name,
+    names_in,
+    texts_in,
+    whole_state,
+    wrapped_by,
+)
 
 # Never taken for the user's own, even when a model is one of their objects.
 _LIBRARIES = frozenset({"jaxmoea", "jax", "jaxlib", "numpy", "scipy", "pymoo"})
@@ -60,91 +65,18 @@ def is_installed(file: str) -> bool:
     return file.startswith(_STANDARD) or any(folder in Path(file).parts for folder in _INSTALLED)
 
 
-@functools.lru_cache(maxsize=4096)
-def _names(code: CodeType, *instructions: str) -> frozenset[str]:
-    """The names that some kinds of instruction use, in a function and all functions inside it."""
-    own = (step.argval for step in dis.get_instructions(code) if step.opname in instructions)
-    inner = (_names(c, *instructions) for c in code.co_consts if isinstance(c, CodeType))
-    return frozenset(own).union(*inner)
-
-
-def _texts(constants: Iterable[object]) -> Iterator[str]:
-    for constant in constants:
-        if isinstance(constant, CodeType):
-            yield from (*constant.co_names, *_texts(constant.co_consts))
-        elif isinstance(constant, tuple | frozenset):
-            yield from _texts(constant)
-        elif isinstance(constant, str):
-            yield constant
-
-
 def _named(values: Mapping[str, object], as_attributes: bool = False) -> Found:
     for name in sorted(values):
         if not name.startswith("__") or name == "__call__":
             yield _Item(values[name], name, name if as_attributes else None)
 
 
-def closure_of(function: FunctionType) -> dict[str, object]:
-    found = {}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):
-            found[name] = cell.cell_contents
-    return found
-
-
-def _wrapped_by(value: Any) -> tuple[object, ...]:
-    """What a method, a partial, a property, a decorator or one of our own objects stands for."""
-    if isinstance(value, functools.partial):
-        return value.func, value.args, tuple(sorted(value.keywords.items()))
-    if isinstance(value, MethodType):
-        return value.__func__, value.__self__
-    if isinstance(value, classmethod | staticmethod):
-        return (value.__func__,)
-    if isinstance(value, property):
-        return (value.fget,)
-    if isinstance(value, functools.cached_property):
-        return (value.func,)
-    if isinstance(value, ByIdentity):
-        return (value.function,)
-    if isinstance(value, Node):
-        return type(value).__name__, *own_code(value)
-    return (value.__wrapped__,) if callable(value) and hasattr(value, "__wrapped__") else ()
-
-
-def _is_known_by_name(value: object) -> bool:
-    """Such as `jnp.sin`, which its module holds under its own name."""
-    # SciPy's distributions all hold NumPy's generator, which is seeded anew in each process.
-    if value is getattr(np.random.random, "__self__", None):
-        return True
-    module = sys.modules.get(getattr(value, "__module__", None) or "")
-    return callable(value) and getattr(module, getattr(value, "__name__", ""), None) is value
-
-
-def _whole_state(value: Any) -> object:
-    """What pickle would store of any object, such as a table, an estimator or one with slots."""
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=repr)
-    if isinstance(value, MappingProxyType):
-        return dict(value)
-    if isinstance(value, property):
-        return value.fset, value.fdel
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            parts = value.__reduce_ex__(4)
-        except Exception:
-            return object.__getstate__(value)
-    # The fourth and the fifth part iterate over its items.
-    return [list(part) if place in (3, 4) and part else part for place, part in enumerate(parts)]
-
-
-def _as_bytes(value: object) -> bytes:
-    if isinstance(value, jax.core.Tracer) or not isinstance(value, np.ndarray | jax.Array):
-        return f"{value!a};".encode()
-    array = np.asarray(untyped(value))
-    # The objects in an array are followed one by one.
-    contents = b"" if array.dtype.hasobject else array.tobytes()
-    return f"{array.dtype}{array.shape};".encode() + contents
+def _is_written_out(method: object) -> TypeGuard[FunctionType]:
+    """Python itself writes some methods of dataclasses and named tuples, in its own way."""
+    if not isinstance(method, FunctionType):
+        return False
+    code = method.__code__
+    return not (is_installed(code.co_filename) or "__create_fn__" in code.co_qualname)
 
 
 class Reach:
@@ -180,7 +112,7 @@ class Reach:
             # An object may do anything when it is looked at.
             with contextlib.suppress(Exception):
                 if isinstance(value, _DATA):
-                    self._hashes[name].update(_as_bytes(value))
+                    self._hashes[name].update(as_bytes(value))
                     self._has_further_data |= value is not None and waiting is rest
                     self._named_data += [item] * (waiting is not rest)
                 if isinstance(value, np.ndarray) and value.dtype.hasobject:
@@ -207,7 +139,7 @@ class Reach:
     @property
     def named_data(self) -> dict[str, list[object]]:
         """The values of variables, and of attributes and keys that the code mentions, by name."""
-        mentioned, found = {None, *_texts(self.code)}, defaultdict[str, list[object]](list)
+        mentioned, found = {None, *texts_in(self.code)}, defaultdict[str, list[object]](list)
         for value, name, label in self._named_data:
             found[name] += [value] * (label in mentioned)
         return {name: values for name, values in found.items() if values}
@@ -248,7 +180,7 @@ class Reach:
     def _named_inside(self, item: _Item, code: list[CodeType]) -> Found:
         value: Any = item.value
         same = lambda inner: item._replace(value=inner)
-        yield from map(same, _wrapped_by(value))
+        yield from map(same, wrapped_by(value))
         if callable(value) and not self._is_users(getattr(value, "__module__", None)):
             yield same(getattr(value, "__name__", None))
         if isinstance(value, FunctionType):
@@ -275,8 +207,8 @@ class Reach:
             yield from self._rest_of_class(value)
         elif isinstance(value, FunctionType):
             yield from self._rest_of_function(value)
-        elif type(value) not in (tuple, list, dict) and not _is_known_by_name(value):
-            yield _Item(_whole_state(value), name)
+        elif type(value) not in (tuple, list, dict) and not is_known_by_name(value):
+            yield _Item(whole_state(value), name)
 
     def _users_bases(self, cls: type) -> list[type]:
         return [base for base in cls.__mro__ if self._is_users(base.__module__)]
@@ -292,7 +224,7 @@ class Reach:
             yield from _named(own, as_attributes=not issubclass(cls, Node))
             if code is self.code:
                 special = (method for name, method in own.items() if name.startswith("__"))
-                self.special_code += [m.__code__ for m in special if isinstance(m, FunctionType)]
+                self.special_code += [each.__code__ for each in special if _is_written_out(each)]
 
     def _rest_of_class(self, cls: type) -> Found:
         for base in self._users_bases(cls):
@@ -311,21 +243,21 @@ class Reach:
             found.append(code)
             self.modules.add(module or "__main__")
             if found is self.code:
-                self._imports |= {_package(n or module) for n in _names(code, "IMPORT_NAME")}
+                self._imports |= {_package(n or module) for n in names_in(code, "IMPORT_NAME")}
             arguments = code.co_varnames[: code.co_argcount]
-            values |= {name: space[name] for name in _names(code, "LOAD_GLOBAL") if name in space}
+            values |= {name: space[name] for name in names_in(code, "LOAD_GLOBAL") if name in space}
             values |= dict(zip(arguments[::-1], (function.__defaults__ or ())[::-1], strict=False))
             yield from _named(values | (function.__kwdefaults__ or {}))
-            attributes = _names(code, "LOAD_ATTR", "LOAD_METHOD")
+            attributes = names_in(code, "LOAD_ATTR", "LOAD_METHOD")
             for item in _named(values):
                 yield from self._inside_module(item.value, attributes, frozenset())
 
     def _rest_of_function(self, function: FunctionType) -> Found:
         yield from _named(vars(function))
         if self._is_users(function.__module__, function.__code__.co_filename):
-            imported = _names(function.__code__, "IMPORT_NAME")
+            imported = names_in(function.__code__, "IMPORT_NAME")
             yield from _named({name: sys.modules.get(name) for name in imported})
-        elif not _is_known_by_name(function):
+        elif not is_known_by_name(function):
             yield from _named(closure_of(function))
 
     def _inside_module(self, module: object, used: frozenset[str], above: frozenset[str]) -> Found:

@@ -15,7 +15,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 from jaxmoea.kernels._struct import ByIdentity
 from jaxmoea.kernels.random import untyped
 from jaxmoea.tracing._authorship import calls_a_library
-from jaxmoea.tracing._reach import closure_of
+from jaxmoea.tracing._introspection import closure_of
 
 # Made anew by every trace, and never run once the function's own derivatives have been taken.
 _DERIVATIVE_RULES = frozenset({"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"})

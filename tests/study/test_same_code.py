@@ -15,7 +15,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.tracing import _reach
-from jaxmoea.tracing._code_record import Comparison, code_record, compared
+from jaxmoea.tracing._code_record import Comparison, code_record, compared, with_state_of
 from jaxmoea.tracing._reach import Reach
 from jaxmoea.tracing._syntax import canonical
 from tests.helpers import SMALL, assert_same_runs, resumed_generations
@@ -147,6 +147,16 @@ def test_long_chains_are_followed_and_what_the_code_never_names_is_only_in_doubt
 
     unnamed, named = (compared(build(1, 1.0), other) for other in (build(2, 1.0), build(1, 2.0)))
     assert not unnamed.named and "made" in unnamed.doubts[0] and named.named == ("end",)
+
+
+def test_a_released_record_that_chose_other_data_is_never_refused_for_it():
+    settings = {"a": 1.0, "b": 2.0}
+    today = record(lambda x: settings["a"] * x + settings["b"])
+    released = {name: today[name] for name in ("python", "bytecode", "syntax", "files")}
+    released["data"] = {"settings": {"digest": "of a part of it", "sums": []}}
+    first = compared(released, today)
+    assert first.doubts and not first.named
+    assert compared(with_state_of(released, today), today) == Comparison()
 
 
 def test_code_is_found_beyond_more_objects_than_are_compared(monkeypatch):

@@ -11,7 +11,7 @@ from jaxtyping import Float, PyTree
 
 from jaxmoea.kernels._struct import ByIdentity
 from jaxmoea.options._checks import known_name
-from jaxmoea.tracing._reach import closure_of
+from jaxmoea.tracing._introspection import closure_of
 from jaxmoea.weights._searches import Optimizer
 
 _NAMES = ("adam", "adabelief", "amsgrad", "lion", "nadam", "radam", "rmsprop", "sgd", "yogi")
