@@ -72,7 +72,7 @@ def test_equalities_hold_within_their_tolerance():
     assert len(X) > 5 and np.abs(X[:, 1] - 0.5).max() <= 0.01 + 1e-6
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_family_of_problems_runs_under_one_vmap():
     problem = jm.Problem(lambda x, p: two(x) + p["shift"], [0, 0], [1, 1], params={"shift": 0.0})
     solve = lambda shift: jm.run(

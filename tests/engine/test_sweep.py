@@ -76,7 +76,7 @@ def test_stacked_problems_share_a_program_and_keep_their_own_fronts():
     assert results.to_frame()["igd"][2] == pytest.approx(float(own)) and own < other / 4
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_unknown_front_is_pooled_in_the_users_signs():
     problem = jm.Problem(
         lambda x: jnp.stack([x[0], 100 * x[0] - x[1]]), [0, 0], [1, 1], maximize=[False, True]

@@ -134,7 +134,7 @@ def test_a_method_that_is_missing_is_named(base, method):
         jm.run(PROBLEM, type("Mine", (base,), {})(4), jax.random.key(0), 2)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_nsga2_rewritten_outside_gives_its_runs():
     problem = jm.Problem(lambda x: [x[0], 1 + x[1] - x[0] ** 0.5], [0, 0], [1, 1])
     ours, theirs = (

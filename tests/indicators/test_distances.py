@@ -37,6 +37,7 @@ PEERS = {
 
 
 @pytest.mark.slow
+@pytest.mark.first_case_only
 @pytest.mark.parametrize("name", PEERS)
 def test_values_match_a_peer_and_ignore_unusable_rows(rng, name):
     indicator = getattr(indicators, name)

@@ -121,7 +121,7 @@ def test_a_model_that_is_compiled_into_the_loop_sees_a_change(monkeypatch):
         np.testing.assert_allclose(heights(result.F), shift, atol=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_run_resume_stacks_and_constraints_see_a_change():
     data = {"shift": np.zeros(1), "least": np.zeros(1)}
     problem = jm.Problem(

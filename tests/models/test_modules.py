@@ -67,8 +67,7 @@ def test_keys_in_params_under_vmap():
     np.testing.assert_allclose(runs.F[2, 0], shifted(runs.X[2, 0], keys[2]), rtol=1e-5)
 
 
-@pytest.mark.slow
-@pytest.mark.first_case_only
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("make", [with_equinox, with_nnx, with_linen])
 def test_as_variables(make):
     (network, apply), inputs = make(0), jnp.array([0.3, -1, 2])

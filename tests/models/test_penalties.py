@@ -106,8 +106,7 @@ def test_revision_1_keeps_the_earlier_rules():
         jm.MOEAD(revision=4)
 
 
-@pytest.mark.slow
-@pytest.mark.first_case_only
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("missing", [np.nan, np.inf])
 def test_skipped_objectives_are_reported_as_the_worst_and_not_as_failures(missing):
     model = lambda x: ([missing, missing], [2 - x[0]])

@@ -63,7 +63,7 @@ def test_every_evaluation_has_its_own_key_and_the_seed_decides_it():
     assert set(first) == set(again) and not set(first) & set(other)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_means_are_those_of_the_last_draws_in_a_loop_with_a_file(tmp_path):
     given, told = problem(constraints=lambda x, key: x[0] - 0.5 + jax.random.normal(key)), []
     state = SMALL.init(given, KEY, evaluations=1000)

@@ -162,7 +162,7 @@ def test_bad_requests_are_named(name, options, message):
         jm.problems.get(name, **options)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_stack_runs_different_problems_in_one_batch():
     members = [jm.problems.ZDT2(2), jm.problems.BNH(), jm.problems.ZDT4(2)]
     runs = jax.vmap(lambda problem: jm.run(problem, jm.NSGA2(8), jax.random.key(0), 20))(

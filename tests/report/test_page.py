@@ -25,7 +25,7 @@ def results():
     return jm.sweep(problems, algorithms, pop_size=12, generations=20, seeds=3, history=10)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_page_is_self_contained_and_keeps_labels_as_text(results, tmp_path):
     page = report.write_report(results, tmp_path).read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "pooled front" in page
@@ -42,7 +42,7 @@ def test_the_page_is_self_contained_and_keeps_labels_as_text(results, tmp_path):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_plots_draw_on_the_axes_they_are_given(results):
     result, (_, panels) = results["zdt1", "other"], plt.subplots(1, 6)
     drawn = [

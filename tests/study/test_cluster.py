@@ -14,7 +14,7 @@ from jaxmoea.study import _cluster
 from tests.helpers import assert_same_runs
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_losing_a_worker_changes_no_result(model, tmp_path):
     problems = [f"{model}:problem", {"name": "zdt1", "n_var": 5}]
     study = {

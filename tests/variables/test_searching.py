@@ -65,7 +65,7 @@ def test_runs_are_batched_and_lower_for_accelerators():
         assert "callback" not in many.trace(keys).lower(lowering_platforms=(platform,)).as_text()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_python_model_gets_repaired_designs_one_at_a_time_or_in_columns():
     even = lambda d: d | {"layers": d["layers"] + d["layers"] % 2}
     seen = []
