@@ -23,7 +23,7 @@ _USUAL = {
     "most": 2.0,
     "unit": 1.0,
 }
-_GENERATIONS = 120
+_GENERATIONS, _CONSTRAINTS = 120, 2
 # So that the last generation is cut short.
 _ODD_EVALUATIONS = 5
 OPTIMAL_TAIL = np.array([0, 1, 1])
@@ -60,10 +60,10 @@ class Trial:
     @property
     def charge(self) -> int:
         """The evaluations that a point costs, with its gradients if it needs them."""
-        return self.n_obj + 2 if self.algorithm.uses_gradients else 1
+        return 1 + self.n_obj + _CONSTRAINTS if self.algorithm.uses_gradients else 1
 
     def problem(
-        self, upper: Sequence[int] = (1, 1, 2, 1), constraints: int = 2, **params: float
+        self, upper: Sequence[int] = (1, 1, 2, 1), constraints: int = _CONSTRAINTS, **params: float
     ) -> Problem:
         return Problem(
             functools.partial(_objectives, self.n_obj),
