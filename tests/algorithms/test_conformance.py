@@ -21,14 +21,19 @@ SIZES = {"ibea": 20}
 CASES = algorithm_cases([*jm.algorithms.names(), *VARIANTS])
 
 
-def other_than(value):
-    """Another value that the option allows; a negative rate stands for one over `n_var`."""
-    return value / 2 if 0 < value <= 1 else 2 * value if value > 1 else 0.1
+def other_values(value):
+    """Some that the option allows; a negative rate stands for one over `n_var`."""
+    return (value / 2, 0.95) if 0 < value <= 1 else (2 * value, 20 * value) if value > 1 else (0.1,)
 
 
 def idle_options(algorithm):
-    """The numbers that have nothing to act on, with its other options and this problem."""
-    return {"penalty"} if getattr(algorithm, "scalarizing", "") == "tchebycheff" else set()
+    """The numbers that have nothing to act on, with its other options and so few individuals."""
+    if not isinstance(algorithm, jm.MOEAD):
+        # `offset` is for three or more objectives, and `theta` for the asymmetric grid.
+        idle = {"sms-emoa": {"offset"}, "mo-cma-es": {"offset"}, "pae-myde": {"theta"}}
+        return idle.get(algorithm.name, set())
+    idle = {"penalty": algorithm.scalarizing != "pbi", "locality": algorithm.neighbors == 20}
+    return {name for name in idle if idle[name]}
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -47,13 +52,20 @@ def test_the_conformance_suite(algorithm):
 def test_each_of_its_numbers_matters_and_compiles_nothing(algorithm):
     trial = Trial(algorithm, algorithm.objective_range[0], quality=True)
     problem, (options, structure) = trial.problem(least=0.6), jax.tree.flatten_with_path(algorithm)
-    before, idle = trial.solve(problem), set()
+    before = trial.solve(problem)
     assert before.X.shape == (3, algorithm.pop_size, 4) and before.F.dtype == np.float32
-    for path, _ in options:
-        leaves = [value if at != path else other_than(value) for at, value in options]
+
+    def matters(path, other):
+        leaves = [other if at == path else value for at, value in options]
         after = dataclasses.replace(trial, algorithm=structure.unflatten(leaves)).solve(problem)
         assert after.compile_seconds == 0
-        idle |= {jax.tree_util.keystr(path)[1:]} if np.array_equal(after.X, before.X) else set()
+        return not np.array_equal(after.X, before.X)
+
+    idle = {
+        jax.tree_util.keystr(path)[1:]
+        for path, value in options
+        if not any(matters(path, other) for other in other_values(value))
+    }
     assert idle <= idle_options(algorithm)
 
 

@@ -101,6 +101,7 @@ def test_a_survey_finds_the_better_basin_more_often():
 
 
 @pytest.mark.exhaustive
+@pytest.mark.every_jax
 def test_a_discrete_space_gets_few_repeats_and_its_whole_front():
     def model(X):
         return np.column_stack([((X - [3, 5, 4]) ** 2).sum(axis=1), abs(X - [17, 12, 15]).sum(1)])
