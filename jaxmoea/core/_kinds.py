@@ -87,7 +87,8 @@ def same_option(a: object, b: object) -> bool:
         return False
     try:
         if hasattr(a, "shape") or hasattr(b, "shape"):
-            return np.array_equal(np.asarray(a), np.asarray(b))
+            # NumPy 2.0's `array_equal` raises an error when a text meets a number.
+            return np.shape(a) == np.shape(b) and bool(np.all(np.asarray(a) == np.asarray(b)))
         return bool(a == b)
     except (TypeError, ValueError):
         return False
