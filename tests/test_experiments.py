@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import jaxmoea as jm
 from experiments import a100
-from experiments.default import comparison
+from experiments.default import comparison, peer_scores
 from experiments.default.suites import Case
 from experiments.papers import jmetal
 from experiments.papers.__main__ import PAPERS, main
@@ -111,6 +111,21 @@ def test_the_default_is_scored_as_a_share_of_the_best_peer(tmp_path):
     assert row in comparison.summary([behind, outcome._replace(share=1.015)])
     assert "re21 | nsga2 | 98.50%" in comparison.losses([behind])
     assert "No survey" in comparison.ablation([outcome])
+
+
+def test_recorded_scores_of_peers_serve_only_the_case_that_they_are_of(tmp_path, monkeypatch):
+    monkeypatch.setattr(peer_scores, "RECORD", tmp_path / "scores.json")
+    front = np.array([[0, 30], [1, 20], [2, 10.0]])
+    monkeypatch.setattr(peer_scores, "peer_front", lambda *_: front)
+    case = Case("RE", "re21", 600, ("nsga2",))
+    assert peer_scores.recorded(case) is None
+    peer_scores.record({case: peer_scores.measured(tmp_path, case)})
+    scores = peer_scores.recorded(case)
+    # Three steps on the unit square, with the reference at 1.1.
+    area = 0.5 * 0.1 + 0.5 * 0.6 + 0.1 * 1.1
+    assert [*scores.volumes["nsga2"], scores.hypervolume(front)] == pytest.approx([area] * 4)
+    assert peer_scores.recorded(case._replace(evaluations=700)) is None
+    assert peer_scores.recorded(case._replace(peers=("gde3",))) is None
 
 
 def test_our_lead_is_the_peers_median_time_over_ours(monkeypatch):

@@ -5,7 +5,7 @@ import functools
 from pathlib import Path
 
 from experiments.common import ROOT, hardware, publish
-from experiments.default import comparison
+from experiments.default import comparison, peer_scores
 from experiments.default.suites import CASES, Case
 from experiments.default.table_one import beside_grad_moead
 from experiments.racing import peer_pool
@@ -19,6 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--only", choices=PARTS, help="make just this part")
     parser.add_argument("--save", action="store_true", help="update docs/default.md")
     parser.add_argument("--runs", type=Path, default=ROOT / "results" / "peers", help="pymoo's")
+    parser.add_argument("--peers", action="store_true", help="first measure pymoo's scores anew")
     given = parser.parse_args(arguments)
     wanted = [given.only] if given.only else PARTS
     show = functools.partial(publish, "default.md", save=given.save)
@@ -28,6 +29,10 @@ def main(arguments: list[str] | None = None) -> None:
             compare = functools.partial(comparison.compared, given.runs, variants)
             return list(pool.map(compare, cases))
 
+    if given.peers:
+        with peer_pool() as pool:
+            scores = pool.map(functools.partial(peer_scores.measured, given.runs), CASES)
+            peer_scores.record(dict(zip(CASES, scores, strict=True)))
     if "suites" in wanted:
         every = outcomes(CASES, [])
         show("summary", comparison.summary(every))

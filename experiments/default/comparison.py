@@ -1,21 +1,18 @@
 """Our hypervolume as a share of the best peer's."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import moocore
 import numpy as np
 
 from experiments.common import fronts_of, table
-from experiments.default.pymoo_runs import peer_front
-from experiments.default.suites import HELD_OUT, Case, problem_of, true_extent
+from experiments.default.peer_scores import REFERENCE, measured, recorded
+from experiments.default.suites import HELD_OUT, Case, problem_of
 
-PEER_SEEDS = range(3)
 # The design was developed on seeds from 1000.
 SEEDS, ABLATION_SEEDS = range(5), range(3)
-REFERENCE = 1.1
 # Each changes one option of the default. The last is the best form of grad-moead instead.
 VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "Equal rates": ("default", {"adaptation": 0.0}),
@@ -38,14 +35,6 @@ class Outcome(NamedTuple):
     variants: dict[str, float]
 
 
-def _scorer(case: Case, peers: Iterable[np.ndarray]) -> Callable[[np.ndarray], float]:
-    extent = true_extent(case)
-    front = moocore.filter_dominated(np.vstack(list(peers))) if extent is None else extent
-    low, span = front.min(axis=0), np.ptp(front, axis=0)
-    ref = np.full(len(low), REFERENCE)
-    return lambda F: float(moocore.hypervolume((F - low) / span, ref=ref)) if len(F) else 0.0
-
-
 def _our_fronts(case: Case, seeds: range, name: str, options: dict[str, Any]) -> list[np.ndarray]:
     import jaxmoea as jm
 
@@ -56,14 +45,13 @@ def _our_fronts(case: Case, seeds: range, name: str, options: dict[str, Any]) ->
 
 
 def compared(folder: Path, variants: Sequence[str], case: Case) -> Outcome:
-    theirs = {name: [peer_front(folder, case, name, s) for s in PEER_SEEDS] for name in case.peers}
-    score = _scorer(case, (F for fronts in theirs.values() for F in fronts))
-    medians = {name: float(np.median(list(map(score, fronts)))) for name, fronts in theirs.items()}
+    peers = recorded(case) or measured(folder, case)
+    medians = {name: float(np.median(volumes)) for name, volumes in peers.volumes.items()}
     best = max(medians, key=medians.__getitem__)
 
     def shares(name: str, options: dict[str, Any]) -> np.ndarray:
         fronts = _our_fronts(case, ABLATION_SEEDS if variants else SEEDS, name, options)
-        return np.array(list(map(score, fronts))) / medians[best]
+        return np.array(list(map(peers.hypervolume, fronts))) / medians[best]
 
     ours = shares("default", {})
     others = {title: float(np.median(shares(*VARIANTS[title]))) for title in variants}
