@@ -88,7 +88,8 @@ def same_option(a: object, b: object) -> bool:
     try:
         if hasattr(a, "shape") or hasattr(b, "shape"):
             # NumPy 2.0's `array_equal` raises an error when a text meets a number.
-            return np.shape(a) == np.shape(b) and bool(np.all(np.asarray(a) == np.asarray(b)))
+            first, second = np.asarray(a), np.asarray(b)
+            return first.shape == second.shape and bool(np.all(first == second))
         return bool(a == b)
     except (TypeError, ValueError):
         return False
