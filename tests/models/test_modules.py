@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from flax import nnx
 
 import jaxmoea as jm
 from tests.helpers import SMALL
@@ -22,6 +21,8 @@ def with_equinox(seed):
 
 
 def with_nnx(seed):
+    # NNX imports private names of JAX, so a new JAX can break it until Flax follows.
+    nnx = pytest.importorskip("flax.nnx", exc_type=ImportError)
     rngs = nnx.Rngs(seed)
     layers = nnx.Linear(3, 2, rngs=rngs), nnx.Dropout(0.5, deterministic=True, rngs=rngs), nnx.gelu
     return nnx.Sequential(*layers), lambda x, network: network(x)
