@@ -5,8 +5,6 @@ and Tchebycheff rays in three objectives. Its variables are integers, so its run
 """
 
 import runpy
-import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,21 +23,15 @@ RELEASED = np.transpose(
 ).tolist()
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    yield shutil.copytree(SAMPLE, tmp_path / "sample")
-    sys.modules.pop("model", None)
-
-
-def test_its_study_goes_on_from_a_checkpoint_to_the_released_result(folder, monkeypatch):
-    begun = resumed_generations(monkeypatch)
+def test_its_study_goes_on_from_a_checkpoint_to_the_released_result(copied, monkeypatch):
+    folder, begun = copied(SAMPLE), resumed_generations(monkeypatch)
     results = jm.run_study(folder / "study.toml", folder / "results")
     assert len(begun) == 1 and begun[0] > 1 and not results.missing
     assert results["limited", "moead-de"].X[0].tolist() == RELEASED
 
 
-def test_its_journal_goes_on_to_the_released_result(folder):
+def test_its_journal_goes_on_to_the_released_result(copied):
+    folder = copied(SAMPLE)
     model, path = runpy.run_path(str(folder / "model.py")), folder / "journal.jsonl"
     before = len(jm.read_journal(path))
     result = jm.minimize(model["problem"], ALGORITHM, generations=12, journal=path)

@@ -32,14 +32,6 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-@pytest.fixture
-def copied(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    yield lambda sample: shutil.copytree(sample, tmp_path / "sample")
-    for name in ("model", "mine"):
-        sys.modules.pop(name, None)
-
-
 @pytest.fixture(scope="module")
 def stored_today(tmp_path_factory):
     """The sample's study, as this release and this Python store it."""
