@@ -19,7 +19,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--only", choices=PARTS, help="make just this part")
     parser.add_argument("--save", action="store_true", help="update docs/default.md")
     parser.add_argument("--runs", type=Path, default=ROOT / "results" / "peers", help="pymoo's")
-    parser.add_argument("--peers", action="store_true", help="first measure pymoo's scores anew")
+    parser.add_argument("--peers", action="store_true", help="first record pymoo's scores")
     given = parser.parse_args(arguments)
     wanted = [given.only] if given.only else PARTS
     show = functools.partial(publish, "default.md", save=given.save)

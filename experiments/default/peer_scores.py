@@ -12,7 +12,7 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
-from experiments.common import RESULTS
+from experiments.common import RESULTS, hypervolumes
 from experiments.default.pymoo_runs import peer_front
 from experiments.default.suites import Case, true_extent
 
@@ -29,9 +29,8 @@ class PeerScores(NamedTuple):
     volumes: dict[str, list[float]]
 
     def hypervolume(self, F: np.ndarray) -> float:
-        scaled = (F - self.ideal) / np.subtract(self.nadir, self.ideal)
-        ref = np.full(len(self.ideal), REFERENCE)
-        return float(moocore.hypervolume(scaled, ref=ref)) if len(F) else 0.0
+        ends = np.array([self.ideal, self.nadir])
+        return float(hypervolumes([F], ends, REFERENCE)[0]) if len(F) else 0.0
 
 
 def _title(case: Case) -> str:
@@ -55,7 +54,6 @@ def recorded(case: Case) -> PeerScores | None:
 
 
 def record(scores: Mapping[Case, PeerScores]) -> None:
-    lines = (f'  "{_title(case)}": {json.dumps(each._asdict())}' for case, each in scores.items())
-    cases = ",\n".join(lines)
-    text = f'{{"pymoo": "{version("pymoo")}", "cases": {{\n{cases}\n}}}}\n'
+    cases = {_title(case): each._asdict() for case, each in scores.items()}
+    text = json.dumps({"pymoo": version("pymoo"), "cases": cases}, indent=1) + "\n"
     RECORD.write_text(text, encoding="utf-8")
