@@ -46,6 +46,7 @@ class Recording(jm.GradientAlgorithm):
         return memory[0]
 
 
+@pytest.mark.slow
 def test_slopes_are_those_of_the_model_and_are_paid_for():
     limits = lambda x: jnp.stack([x[0] * x[1], x[2] - 5])
     problem = box(constraints=limits, maximize=[False, True])

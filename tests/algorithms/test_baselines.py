@@ -68,6 +68,7 @@ def least_contributor(front, whole, offset=1.0):
     return left.argmax()
 
 
+@pytest.mark.slow
 @FORMS
 def test_sms_emoa(rng, x64, n_obj, form):
     algorithm = jm.SMSEMOA(SIZE, offset=0.5)

@@ -146,6 +146,7 @@ def constrained(kind):
 in_own_terms = lambda F: F / [10, -1000]
 
 
+@pytest.mark.first_case_only
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "front"),

@@ -138,6 +138,7 @@ def test_nsga3_keeps_whole_fronts_and_fills_empty_niches_first(rng):
     assert sorted(rows_of(form(population(F)))) == list(range(SIZE, 2 * SIZE))
 
 
+@pytest.mark.slow
 @pytest.mark.first_case_only
 @pytest.mark.parametrize("n_obj", [2, 3])
 def test_rvea(rng, x64, n_obj):

@@ -59,6 +59,7 @@ def improves(cost, child, subproblem, ties):
     return ours < theirs or (ties and ours == theirs and ours[0] == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("cap", [None, 2])
 def test_one_child_of_the_sequential_update(rng, x64, kind, cap):

@@ -37,7 +37,7 @@ def test_a_child_replaces_by_dominance_or_a_coin_and_is_offered_to_the_archive(r
     assert sorted(rows_of(after.archive)) == sorted(offered[definitions.archive(F[offered])])
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.first_case_only
 @pytest.mark.parametrize(
     ("revision", "progress", "from_archive"), [(2, 0.5, True), (2, 0.05, False), (1, 0.5, False)]

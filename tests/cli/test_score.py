@@ -59,6 +59,7 @@ def test_a_reference_that_holds_no_point_is_warned_of(cli, tmp_path, options, be
     assert status == 0 and ("no point lies within the reference" in warning) == beyond
 
 
+@pytest.mark.slow
 def test_run_warns_of_runs_beyond_the_reference(cli, tmp_path):
     job = "run --problem zdt1 --algorithm nsga2 --pop-size 8 --generations 1 --seeds 2"
     warning = cli(*job.split(), "--out", tmp_path)[2]

@@ -10,7 +10,7 @@ from pymoo.problems import get_problem
 
 import jaxmoea as jm
 from jaxmoea.core._problem_checks import checked_start
-from tests.helpers import assert_same_runs
+from tests.helpers import BOX, SMALL, assert_same_runs
 
 
 def two(x):
@@ -138,9 +138,9 @@ def test_a_models_exception_arrives_as_itself_with_its_point(solve):
 
 def test_runs_that_finished_before_an_exception_are_not_lost():
     left = list(range(60))
-    problem = jm.Problem.from_numpy(lambda x: (left.pop(), x[0]), [0], [1], n_obj=2)
+    problem = jm.Problem.from_numpy(lambda x: (left.pop(), x[0]), *BOX, n_obj=2)
     with pytest.raises(IndexError) as caught:
-        jm.minimize(problem, jm.NSGA2(12), generations=2, seeds=4)
+        jm.minimize(problem, SMALL, generations=2, seeds=4)
     result = caught.value.result
     assert result.evaluations.tolist() == [24, 24, 12]
     assert result.unfinished.tolist() == [False, False, True]

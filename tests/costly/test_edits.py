@@ -123,6 +123,7 @@ def test_a_model_that_imports_as_it_runs_goes_on(go_on, tmp_path, monkeypatch):
         del sys.modules["simulator"]
 
 
+@pytest.mark.slow
 def test_a_study_never_clears_a_model_whose_constraints_it_cannot_compare(tmp_path):
     def study(least, seeds):
         limits = {"least": least}

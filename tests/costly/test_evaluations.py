@@ -70,6 +70,7 @@ def test_unique_seeds_pay_once_for_a_point_and_do_not_depend_on_each_other():
     assert alone.equals(together.evaluated(2)) and len(set(designs_in(alone))) == 60
 
 
+@pytest.mark.slow
 def test_unique_counts_points_as_repair_leaves_them():
     problem, calls = counting(repair=lambda design: design | {"ribs": 0})
     with pytest.warns(RuntimeWarning, match="30"):
@@ -166,6 +167,7 @@ def test_a_chain_of_starts_forgets_no_point():
     assert len(calls) == len(set(calls)) == 96
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*feasible")
 def test_a_start_keeps_infeasible_points_that_have_no_objectives():
     problem, _ = counting(lambda d: (np.nan, np.nan), constraints=lambda d: 1 + sum(values(d)))

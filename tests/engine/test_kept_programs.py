@@ -11,7 +11,7 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.execution import _compiling
 from jaxmoea.files._program_store import default_folder
-from tests.helpers import ROOT, assert_same_runs, python
+from tests.helpers import BOX, ROOT, SMALL, assert_same_runs, python
 
 pytestmark = pytest.mark.every_jax
 
@@ -100,12 +100,12 @@ def test_an_edited_file_of_ours_is_seen(filled, cache, tmp_path):
 
 
 def test_in_one_process_an_edit_compiles_only_the_model(monkeypatch):
-    shifted = lambda by: jm.Problem(lambda x: jnp.stack([x[0], by - x[0]]), [0] * 4, [1] * 4)
-    jm.minimize(shifted(1.0), jm.RVEA(10), generations=3)
+    shifted = lambda by: jm.Problem(lambda x: jnp.stack([x[0], by - x[0]]), *BOX)
+    jm.minimize(shifted(1.0), SMALL, generations=3)
     begun, begin = set(), _compiling.Compiler._begin  # noqa: SLF001
     noting = lambda *given: (begun.add(given[2][0].__name__), begin(*given))
     monkeypatch.setattr(_compiling.Compiler, "_begin", noting)
-    result = jm.minimize(shifted(2.0), jm.RVEA(10), generations=3, seeds=5)
+    result = jm.minimize(shifted(2.0), SMALL, generations=3, seeds=5)
     assert begun == {"_assessed", "plainly"}
     np.testing.assert_allclose(result.F.sum(axis=2), 2, rtol=1e-6)
 

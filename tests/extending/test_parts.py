@@ -115,6 +115,7 @@ def test_a_plain_value_in_a_subclass_is_a_new_default_of_the_same_kind():
         type("Odd", (jm.MOEAD,), {"update": "batch"})
 
 
+@pytest.mark.slow
 def test_a_constant_of_a_base_may_be_annotated():
     class Aimed(jm.WeightAdapter):
         directions: bool = True
@@ -271,6 +272,7 @@ def test_a_scalarizing_function_may_be_negative_and_steers_like_the_named_one(up
     np.testing.assert_allclose(own.F, named.F, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_scalarizing_function_is_a_users_code_and_is_checked():
     def program(scalarizing):
         algorithm = jm.MOEAD(4, scalarizing=scalarizing)

@@ -38,6 +38,7 @@ def sets(rng, count, n_obj):
     return F, front, rng.random(count) < rng.choice([0, 0.1, 0.8, 1, 1])
 
 
+@pytest.mark.first_case_only
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_the_host_agrees_with_compiled_code(rng, x64, name):

@@ -77,6 +77,7 @@ def test_an_exact_constant_inside_a_float32_gradient():
     assert slope == moocore.hypervolume(F, ref=REF) and slope.dtype == np.float32
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PEERS)
 def test_distances_whose_squares_float64_cannot_hold(name):
     for unit in (1e300, 1e-300):

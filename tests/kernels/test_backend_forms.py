@@ -68,6 +68,7 @@ def as_a_users(function):
     return function
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("written", [as_ours, as_a_users])
 @pytest.mark.parametrize("block_pairs", [2**22, 100])
 def test_reductions_over_pairs(rng, monkeypatch, block_pairs, written):

@@ -42,6 +42,7 @@ def from_a_table(problem, _):
     return jm.minimize(problem, PLANNER, generations=12, start=earlier)
 
 
+@pytest.mark.first_case_only
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "solve"),

@@ -102,6 +102,7 @@ def test_thinning_by_sparsity(rng, x64):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1, 6, 70])
 def test_kth_distance(rng, k):
     for form, levels in itertools.product(

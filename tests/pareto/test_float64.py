@@ -46,6 +46,7 @@ def test_float64_violations_count_beside_float32_objectives(form):
     assert pareto.rank(jnp.asarray(SMALL, float), violation=violation).tolist() == [1, 3, 2, 4, 0]
 
 
+@pytest.mark.slow
 def test_grids_far_from_the_origin(rng):
     low, sides = np.array([1.2e10, 0]), np.array([600.0, 6e-300])
     unit = rng.dirichlet([1, 1], 40)

@@ -18,6 +18,7 @@ def peer_values(theirs, X):
     return np.hstack(theirs.evaluate(X, return_values_of=["F", "G"]))
 
 
+@pytest.mark.first_case_only
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
@@ -92,6 +93,7 @@ def located(name, F):
     return np.minimum(F[:, :1] / high[:, None], upper), high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_obj"), [*((name, None) for name in NAMES), *((name, 2) for name in SCALABLE)]
 )

@@ -85,6 +85,7 @@ def optimal_points(name, problem, rng):
     return X
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [n for n in jm.problems.names() if n[:2] in ("zd", "uf") or "dtlz" in n]

@@ -8,7 +8,12 @@ import pytest
 
 import jaxmoea as jm
 
-STUDY = {"problems": ["zdt1"], "algorithms": ["nsga2"], "seeds": 3, "pop_size": 12}
+STUDY = {
+    "problems": [{"name": "zdt1", "n_var": 5}],
+    "algorithms": ["nsga2"],
+    "seeds": 3,
+    "pop_size": 12,
+}
 SCORES = ["hv", "igd", "igd_plus", "gd", "epsilon", "spread"]
 
 

@@ -48,6 +48,7 @@ def test_without_flock_a_dead_writer_on_another_host_holds_nothing_up(no_flock, 
     assert len(jm.run_study(STUDY, tmp_path).to_frame()) == 1
 
 
+@pytest.mark.first_case_only
 def test_without_flock_a_live_writer_is_still_respected(no_flock, tmp_path, monkeypatch):
     monkeypatch.setattr(_lock, "_LEASE_SECONDS", 1.5)
     lease = filelock.SoftFileLease(

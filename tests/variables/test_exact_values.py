@@ -28,6 +28,7 @@ def in_stock(design):
     return design | {"gauge": GAUGES[np.abs(GAUGES - design["gauge"]).argmin()]}
 
 
+@pytest.mark.slow
 def test_a_python_model_gets_what_repair_returned_and_a_fixed_value(tmp_path):
     problem, path = noting(seen := [], repair=in_stock), tmp_path / "journal"
     jm.minimize(problem, PLANNER, generations=2, journal=path)
@@ -82,6 +83,7 @@ def test_params_beyond_the_range_are_refused(value):
             give(value)
 
 
+@pytest.mark.slow
 def test_our_own_table_of_fronts_starts_a_run(tmp_path):
     flags, codes = ["-O2", "=x", "'-O3", "NA"], ["01", "02", "1e3", "7"]
     problem = jm.Problem.from_numpy(

@@ -29,6 +29,7 @@ def evenly(values, kinds):
     return len(counts) == kinds and stats.chisquare(counts).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_each_kind_is_drawn_evenly():
     kinds = [jm.Real(1e-6, 1, log=True), jm.Integer(-2, 4), jm.Choice(["a", "b", "c"])]
     rate, count, word, order, mix = zip(

@@ -92,7 +92,7 @@ def test_a_python_model_gets_repaired_designs_one_at_a_time_or_in_columns():
     assert {design["layers"] for design in results[0].designs()} <= {2, 4, 6, 8}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_repair_that_leaves_the_space_is_named():
     broken = lambda d: d | {"route": np.zeros(5)}
     problem = jm.Problem.from_numpy(costs, variables=VARIABLES, n_obj=2, repair=broken)

@@ -68,6 +68,7 @@ def test_neighbourhoods_are_the_nearest_vectors(rng, n_obj):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gradient", "nelder-mead"])
 @pytest.mark.parametrize(
     ("p", "plain", "scale", "adapted"),

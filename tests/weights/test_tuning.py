@@ -138,7 +138,7 @@ FRONTS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", FRONTS)
 def test_a_learned_front_stays_on_the_front_and_can_be_tuned_on(kind):
     model, true = weights.LearnedFront.fit(FRONTS[kind](400)), FRONTS[kind](20_000)
