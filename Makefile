@@ -33,7 +33,7 @@ test-full: lint .venv-oldest/.installed .venv-newest/.installed
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	MYPY_NUM_WORKERS=auto $(BIN)/mypy
 	$(BIN)/lint-imports
 
 api: $(VENV)/.installed
