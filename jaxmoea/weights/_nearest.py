@@ -57,5 +57,6 @@ def nearest_rows(
 
 def spacings(points: Points) -> Float[Array, " count"]:
     """Each point's distance to the nearest other, drawn halfway to the mean so that none is 0."""
-    distances, _ = nearest_others(points)
+    # For a GPU, XLA would put all the pairs in one kernel with the mean, and take minutes over it.
+    distances = lax.optimization_barrier(nearest_others(points)[0])
     return (distances + distances.mean()) / 2
