@@ -190,6 +190,15 @@ def _stored(value: Array) -> Array:
     return lax.platform_dependent(value, cpu=never_inlined_copy, default=lambda same: same)
 
 
+def unfused(tree: T) -> T:
+    """The same arrays, as a border between a GPU's kernels.
+
+    XLA gives a reduction whose result is broadcast back to Triton, with all the work around it. If
+    that includes work over all pairs of points, it takes minutes to compile.
+    """
+    return lax.optimization_barrier(tree)
+
+
 def stored(tree: T) -> T:
     """The same arrays, which a CPU must now compute once and keep in memory.
 

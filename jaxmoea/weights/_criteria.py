@@ -26,7 +26,7 @@ from jaxmoea.kernels._arrays import (
     take,
     total,
 )
-from jaxmoea.kernels._backend import apart, stored
+from jaxmoea.kernels._backend import apart, stored, unfused
 from jaxmoea.kernels._pairs import least_over, reduce_over
 from jaxmoea.kernels._shapes import ArrayLike, Columns, RawKey
 from jaxmoea.kernels._struct import Struct, static
@@ -181,7 +181,7 @@ class _Hypervolume(_Probed):
             return functools.reduce(lesser, map(operator.mul, box, slopes)) ** n_obj
 
         def of_unit_volume(boxes: Array) -> Columns:
-            return columns(boxes / jnp.exp(jnp.log(boxes).mean(axis=-1, keepdims=True)))
+            return columns(unfused(boxes / jnp.exp(jnp.log(boxes).mean(axis=-1, keepdims=True))))
 
         # Each ray counts for less by how likely it was.
         density = reduce_over("sum", chance, of_unit_volume(sides)) / count

@@ -9,7 +9,7 @@ from jaxmoea.kernels._arrays import (
     indices,
     squared_distance,
 )
-from jaxmoea.kernels._backend import stored
+from jaxmoea.kernels._backend import stored, unfused
 from jaxmoea.kernels._pairs import least_over, map_rows
 from jaxmoea.kernels._shapes import Columns
 
@@ -57,6 +57,5 @@ def nearest_rows(
 
 def spacings(points: Points) -> Float[Array, " count"]:
     """Each point's distance to the nearest other, drawn halfway to the mean so that none is 0."""
-    # For a GPU, XLA would put all the pairs in one kernel with the mean, and take minutes over it.
-    distances = lax.optimization_barrier(nearest_others(points)[0])
+    distances = unfused(nearest_others(points)[0])
     return (distances + distances.mean()) / 2
