@@ -92,6 +92,7 @@ class Contest(NamedTuple):
     rays: Rays
     softness: Float[Array, ""]
     children: Population
+    # A row of -1 is no offer.
     rows: Int[Array, "offers children"]
     cap: int
 

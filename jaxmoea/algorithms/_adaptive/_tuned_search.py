@@ -43,6 +43,7 @@ _STRICT_SOFTNESS = 0.3
 # Of the solutions' range, the front must fill in each objective this much of what it does in any.
 _LEAST_SPAN = 0.1
 _LATE, _PAST_THE_EDGE = 0.75, 0.02
+_ONE_RAY_FROM = 0.9
 
 
 class TunedSearch(NamedTuple):
@@ -105,7 +106,8 @@ class TunedSearch(NamedTuple):
         offers = min(2 * self.replacements, count)
         nearest = rays.nearest(jnp.concatenate([children.F, extremes.F]), offers)
         softness = self._softness(memory, context.progress)
-        contest = Contest(rays, softness, children, nearest[:, :count], self.replacements)
+        rows = self._offered(nearest[:, :count], front[old:], memory.is_tuned, context.progress)
+        contest = Contest(rays, softness, children, rows, self.replacements)
         solutions, winners, better = contest.held(memory.solutions)
         improving = jnp.zeros(count, bool).at[winners].max(better) & front[old:]
         if memory.helpers is not None:
@@ -124,6 +126,17 @@ class TunedSearch(NamedTuple):
             recent=memory.recent.with_rows(children.keep(front[old:] & children.feasible)),
         )
         return self.retuning.after_generation(memory, normalization, context)
+
+    def _offered(self, nearest: Array, front: Array, is_tuned: Array, progress: Array) -> Array:
+        """The rays that each child competes for, or -1.
+
+        An indicator of spread loses much by a repeated or a dominated solution. So in the end only
+        a non-dominated child competes, and only for its nearest ray.
+        """
+        if self.retuning.compliant:
+            return nearest
+        is_own = (indices(len(nearest)) == 0)[:, None] & front[None]
+        return jnp.where(is_tuned & (progress > _ONE_RAY_FROM) & ~is_own, -1, nearest)
 
     def _softness(self, memory: Tuned, progress: Array) -> Array:
         """A wide smoothing converges fastest, and a narrow one keeps solutions on their rays."""
