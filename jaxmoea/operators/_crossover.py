@@ -11,23 +11,26 @@ from jaxmoea.kernels._shapes import RawKey
 from jaxmoea.operators._base import Children, Operator, Parents, checked_vary
 from jaxmoea.operators._lanes import Lanes
 from jaxmoea.operators._mutation import Mutation, UniformMutation
-from jaxmoea.options._fields import number, part, probability
+from jaxmoea.options._fields import flag, number, part, probability
 
 
 class SBX(Operator):
-    """Simulated binary crossover with Deb's bound-aware spread: two parents, two children.
+    """Simulated binary crossover: two parents, two children.
 
     Each variable is crossed with probability 1/2, and its two results swap with probability 1/2.
 
     Args:
         rate: The probability that a pair is crossed rather than copied.
         eta: The distribution index: larger values keep children nearer their parents.
+        bounded: Whether the spread narrows near a bound, as in Deb's code. If not, children are
+            clipped, as in PlatEMO, which finds optima on the bounds far sooner.
     """
 
     arity, children = 2, 2
 
     rate: float = probability(0.9)
     eta: float = number(20.0)
+    bounded: bool = flag(True)
 
     def vary(self, key: RawKey, parents: Parents, space: Space) -> Children:
         pair_key, gene_key = random.split(key)
@@ -44,7 +47,8 @@ class SBX(Operator):
 
         def child(own: Array, above: Array) -> Array:
             room = greater(jnp.where(above, upper - high, low - lower), 0)
-            scaled = u * (2 - lanes.power(gap / nonzero(gap + 2 * room), self.eta + 1))
+            lost = lanes.power(gap / nonzero(gap + 2 * room), self.eta + 1) if self.bounded else 0
+            scaled = u * (2 - lost)
             beta = lanes.power(jnp.where(scaled <= 1, scaled, 1 / (2 - scaled)), 1 / (self.eta + 1))
             beyond = 0.5 * (beta - 1) * gap
             return lanes.rows(

@@ -66,7 +66,7 @@ class ARMOEA(Guided[Survivors[References]], Elitist[References]):
 
     name = "ar-moea"
 
-    crossover: Operator = part(SBX(rate=1.0), Operator)
+    crossover: Operator = part(SBX(rate=1.0, bounded=False), Operator)
 
     def start(self, population: Population, context: Context) -> Survivors[References]:
         """The first parents are random: ranking them too would double the time to compile."""

@@ -29,6 +29,7 @@ from jaxmoea.kernels import (
     when,
 )
 from jaxmoea.kernels._shapes import Columns
+from jaxmoea.operators import SBX, Operator
 from jaxmoea.options import number, part, probability, size
 from jaxmoea.pareto import archive_of, merged, packed
 
@@ -175,4 +176,5 @@ class AdaW(MOEAD):
     neighbors: int | None = size(None, low=2)
     locality: float = probability(0.9)
     replacements: int | None = size(1, optional=True)
+    crossover: Operator = part(SBX(rate=1.0, bounded=False), Operator)
     adapter: WeightAdapter[PyTree] = part(AdaptiveWeights(), WeightAdapter)

@@ -11,6 +11,7 @@ from jaxmoea.algorithms._moead._subproblems import Subproblems
 from jaxmoea.core.algorithm._context import Context
 from jaxmoea.core.values._population import Population
 from jaxmoea.kernels import columns, when
+from jaxmoea.operators import SBX, Operator
 from jaxmoea.options import number, part, probability, size
 from jaxmoea.pareto import archive_of, thin_by_sparsity
 
@@ -89,4 +90,5 @@ class MOEADURAW(MOEAD):
     neighbors: int | None = size(None, low=2)
     locality: float = probability(0.9)
     replacements: int | None = size(2, optional=True)
+    crossover: Operator = part(SBX(rate=1.0, bounded=False), Operator)
     adapter: WeightAdapter[PyTree] = part(URAW(), WeightAdapter)

@@ -74,7 +74,7 @@ class RVEAStar(Guided[Survivors[TwoSets]], Elitist[TwoSets]):
 
     name = "rvea-star"
 
-    crossover: Operator = part(SBX(rate=1.0, eta=30.0), Operator)
+    crossover: Operator = part(SBX(rate=1.0, eta=30.0, bounded=False), Operator)
     alpha: float = number(2.0)
     period: float = number(0.1, low=1e-6)
 
