@@ -24,7 +24,7 @@ PER_PROBLEM = (*RUN_OPTIONS, "algorithms")
 _FIRST_DEFAULT = algorithms.GradMOEAD.name
 
 
-def _is_unnamed(subject: object) -> bool:
+def is_unnamed(subject: object) -> bool:
     return isinstance(subject, str | None) and not subject
 
 
@@ -75,7 +75,7 @@ class Catalogue:
         """The subject, or the name of the default where it asks for that."""
         if is_default(subject):
             return default_name(n_obj)
-        if not _is_unnamed(subject):
+        if not is_unnamed(subject):
             return subject
         if n_obj == 1:
             return default_name(n_obj)

@@ -8,6 +8,7 @@ from jaxmoea.core.algorithm._algorithm import AnyAlgorithm, check_pair
 from jaxmoea.core.algorithm._checks import MOST_EVALUATIONS, checked_budget
 from jaxmoea.core.problem._problem import Problem, schema_of
 from jaxmoea.core.variables._bounds import checked_start
+from jaxmoea.engine._hand_over import handed_over
 from jaxmoea.engine._journalling import begun_with
 from jaxmoea.engine._one_run import run_so_far
 from jaxmoea.engine._revisions import under_its_revision
@@ -44,9 +45,17 @@ def _sized(
 
 
 def cell_of(
-    key: Key, problem: Problem, algorithm: AnyAlgorithm, options: RunOptions, any_size: bool
+    key: Key,
+    problem: Problem,
+    algorithm: AnyAlgorithm,
+    options: RunOptions,
+    any_size: bool,
+    any_kind: bool,
 ) -> Cell:
-    """With `any_size`, nobody chose the algorithm's `pop_size`, and a small budget may lower it."""
+    """With `any_size`, nobody chose the algorithm's `pop_size`, and a small budget may lower it.
+
+    With `any_kind`, nobody chose the algorithm or any other option of it, so another may run.
+    """
     if options.unique and problem.space.stochastic:
         raise ValueError("A stochastic run measures its answer again, so it cannot be unique.")
     if options.keep != "all" and options.history and options.history.X:
@@ -65,6 +74,8 @@ def cell_of(
     check_pair(algorithm, problem)
     planned = _budget(algorithm.pop_size, options, prepaid)
     limit = MOST_EVALUATIONS if options.is_open_ended else planned
+    if any_kind:
+        algorithm = handed_over(algorithm, problem.space, planned, options, earlier)
     # What the user gave may be large, and need not travel to a cluster.
     options = dataclasses.replace(options, start=None)
     cell = Cell(key, problem, algorithm, planned, limit, options, start, known)

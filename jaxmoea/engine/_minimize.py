@@ -90,12 +90,14 @@ def minimize(
     if isinstance(problem, Stack):
         raise TypeError("minimize takes one problem: give a stack to sweep, or vmap run over it.")
     n_obj = checked_problem(problem).n_obj
-    algorithm = default_name(n_obj) if algorithm is None or is_default(algorithm) else algorithm
+    any_kind = algorithm is None or is_default(algorithm)
+    algorithm = default_name(n_obj) if algorithm is None or any_kind else algorithm
     any_size = isinstance(algorithm, str) and pop_size is None
     algorithm = get(algorithm) if isinstance(algorithm, str) else checked_algorithm(algorithm)
     algorithm = algorithm if pop_size is None else algorithm.replace(pop_size=pop_size)
     key, seeds = (problem.name, label_of(algorithm)), checked_seeds(seeds)
-    (cell,) = in_one_call([cell_of(key, problem, algorithm, options, any_size)], len(seeds))
+    cell = cell_of(key, problem, algorithm, options, any_size, any_kind)
+    (cell,) = in_one_call([cell], len(seeds))
     arrays, tally, machine = run_in_memory([cell], seeds, tile, progress)
     error = tally.errors.get(key)
     if not arrays:

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple, cast
 
+from jaxmoea.algorithms._registry import is_default
 from jaxmoea.core.algorithm._algorithm import Algorithm, AnyAlgorithm
 from jaxmoea.core.problem._problem import Problem
-from jaxmoea.engine._catalogue import Catalogue
+from jaxmoea.engine._catalogue import Catalogue, is_unnamed
 from jaxmoea.engine._cell import cell_of, in_one_call
 from jaxmoea.engine._grid import Grid, dotted, refuse_too_many_cells
 from jaxmoea.execution.runs._cells import Cell, Key, spelled
@@ -128,6 +129,12 @@ def _has_any_size(entry: Entry, pop_size: object) -> bool:
     return named and pop_size is None and not {"pop_size", "weights"} & entry.options.keys()
 
 
+def _has_any_kind(entry: Entry) -> bool:
+    """Whether it asks for the default, and sets no option of it but one `pop_size`."""
+    is_open = is_default(entry.subject) or is_unnamed(entry.subject)
+    return is_open and entry.options.keys() <= {"pop_size"} and "pop_size" not in entry.varied
+
+
 def _problems(given: object, catalogue: Catalogue) -> dict[str, tuple[Problem, JsonTable]]:
     found: dict[str, tuple[Problem, JsonTable]] = {}
     for entry in _entries("problems", given):
@@ -203,7 +210,8 @@ def plan(
         problem, entry = subjects[key[0]][0], methods[key[1]][0]
         with blaming(spelled(key)):
             algorithm = _algorithm(catalogue, entry, own.pop_size, problem.n_obj)
-            cell = cell_of(key, problem, algorithm, own, _has_any_size(entry, own.pop_size))
+            any_size = _has_any_size(entry, own.pop_size)
+            cell = cell_of(key, problem, algorithm, own, any_size, _has_any_kind(entry))
             cell = dataclasses.replace(cell, reference=cast(float | None, reference))
             if own.keep == "scores" and cell.scoring is None:
                 raise ValueError(

@@ -13,6 +13,7 @@ from jaxmoea._version import __version__
 from jaxmoea.algorithms import AdaptiveHV, GradMOEAD
 from jaxmoea.core.problem._problem import model_of
 from jaxmoea.engine._fingerprint import Identity, Recorded, code_changes, problem_changes
+from jaxmoea.engine._hand_over import taken_back
 from jaxmoea.engine._revisions import revision_of, under_its_revision
 from jaxmoea.execution.answers._scoring import TRUE_REFERENCE
 from jaxmoea.execution.runs._cells import Cell, Key, spelled
@@ -150,7 +151,8 @@ class Manifest:
         if stored is None:
             return cell
         described, path = stored["settings"]["algorithm"], self.folder / NAME
-        if (algorithm := under_its_revision(cell.algorithm, described, path)) is cell.algorithm:
+        algorithm = under_its_revision(taken_back(cell.algorithm, described), described, path)
+        if algorithm is cell.algorithm:
             return cell
         earlier = dataclasses.replace(cell, algorithm=algorithm)
         resumable = not differences(stored["settings"], earlier.settings)
