@@ -98,6 +98,13 @@ def test_each_indicator_is_served_best_by_naming_it():
 
 
 @pytest.mark.exhaustive
+def test_an_indicator_of_spread_repeats_no_point_at_the_end_of_a_front():
+    algorithm = jm.GradMOEAD(indicator="energy")
+    result = jm.minimize(jm.problems.get("imop2"), algorithm, generations=300, seeds=5)
+    assert min(pdist(F).min() for F in np.asarray(result.F)) > 1e-4
+
+
+@pytest.mark.exhaustive
 def test_a_function_is_followed_whichever_way_it_points_and_again_once_it_is_edited():
     wanted = {"f1": 0.3}
 

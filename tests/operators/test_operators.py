@@ -44,6 +44,15 @@ def test_sbx(rng, a, b, eta):
     assert same_distribution(np.maximum(first, second)[crossed], above)
 
 
+def test_sbx_that_is_not_bounded_is_clipped(rng):
+    children = operators.SBX(rate=1, eta=2, bounded=False)(KEY, parents(2.9, -0.5), SPACE)
+    above = np.maximum(*children)[np.asarray(children[0]) != np.float32(2.9)]
+    u = rng.random(COUNT)
+    beta = np.where(u <= 0.5, 2 * u, 1 / (2 - 2 * u)) ** (1 / 3)
+    assert same_distribution(above, np.minimum(1.2 + 1.7 * beta, HIGH))
+    assert (above == HIGH).mean() > 0.4
+
+
 @pytest.mark.parametrize(("x", "eta"), [(1.0, 20), (-0.9, 20), (2.5, 1)])
 def test_polynomial_mutation(rng, x, eta):
     (child,) = map(np.asarray, operators.PolynomialMutation(eta=eta)(KEY, parents(x), SPACE))
