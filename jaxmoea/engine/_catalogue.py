@@ -11,11 +11,12 @@ from jaxmoea import algorithms, problems
 from jaxmoea.algorithms._registry import default_name, is_default
 from jaxmoea.core.algorithm._algorithm import AnyAlgorithm, checked_algorithm
 from jaxmoea.core.algorithm._contract import label_of
-from jaxmoea.core.problem._problem import Problem, with_front
+from jaxmoea.core.problem._problem import Problem, schema_of, with_front
 from jaxmoea.execution.runs._options import RUN_OPTIONS
-from jaxmoea.files._fronts import read_front
+from jaxmoea.files._fronts import read_true_front
 from jaxmoea.files._json import JsonTable
 from jaxmoea.files._messages import suggestion
+from jaxmoea.files._run_tables import Titles
 from jaxmoea.kernels._shapes import ArrayLike
 
 # What a problem's entry may set for the algorithms that run on it.
@@ -90,9 +91,14 @@ class Catalogue:
             return self._problem(subject, options)
         problem = self._problem(subject, {k: v for k, v in options.items() if k != "front"})
         front = self.run_options({"front": options["front"]})["front"]
-        if isinstance(front, str | os.PathLike):
-            front = read_front(front, problem.n_obj)
-        return with_front(problem, cast(ArrayLike, front))
+        if not isinstance(front, str | os.PathLike):
+            return with_front(problem, cast(ArrayLike, front))
+        schema = schema_of(problem)
+        points = read_true_front(front, Titles(schema.objective_titles, schema.variable_titles))
+        try:
+            return with_front(problem, points)
+        except ValueError as error:
+            raise ValueError(f"{front}: {error}") from None
 
     def _problem(self, subject: object, options: JsonTable) -> Problem:
         if isinstance(subject, str):

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import moocore
 import numpy as np
+import pandas as pd
 import pytest
 from pymoo.problems import get_problem
 
@@ -126,6 +127,18 @@ def test_each_member_of_a_stack_keeps_its_own():
 def test_a_bad_front_is_refused(front, message):
     with pytest.raises((TypeError, ValueError), match=message):
         problem(front)
+
+
+def test_named_columns_are_paired_with_the_objectives(tmp_path):
+    table = pd.DataFrame({"x": ALONG, "gain": FRONT[:, 1], "cost": FRONT[:, 0]})
+    named, path = problem(table, objective_names=["cost", "gain"]), tmp_path / "front.csv"
+    np.testing.assert_array_equal(named.pareto_front(2000), FRONT)
+    entry = {"name": problem(None, objective_names=["cost", "gain"]), "front": path}
+    table.to_csv(path, index=False)
+    np.testing.assert_allclose(plan([entry], [SMALL])[0].problem.pareto_front(2000), FRONT)
+    table.to_csv(path, index=False, header=False)
+    with pytest.raises(ValueError, match=r"3 columns.* Put the objectives' names \['cost', 'gain'"):
+        plan([entry], [SMALL])
 
 
 def test_a_folder_is_scored_against_a_front_that_came_later(tmp_path):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -128,8 +128,7 @@ class Problem(Node):
         self, space: Space, model: Model, name: str, front: ArrayLike | None = None
     ) -> None:
         vars(self).update(space=space, _model=model, name=str(name))
-        given = None if front is None else GivenFront.of(front, space.maximize, self.params)
-        vars(self)["_given_front"] = given
+        vars(self)["_given_front"] = None if front is None else _front_for(self, front)
 
     def _as_model(self) -> Model:
         return self._model
@@ -388,8 +387,16 @@ def model_of(problem: Problem) -> Model:
 
 
 def with_front(problem: AnyProblem, front: ArrayLike) -> AnyProblem:
-    given = GivenFront.of(front, problem.maximize, problem.params)
-    return problem._with(_given_front=given)  # noqa: SLF001
+    return problem._with(_given_front=_front_for(problem, front))  # noqa: SLF001
+
+
+def _front_for(problem: Problem, front: ArrayLike) -> GivenFront:
+    """A data frame that names every objective may have them in any order, among others."""
+    table: Any = front
+    if hasattr(table, "columns"):
+        titles = schema_of(problem).objective_titles
+        table = table[titles] if set(titles) <= set(table.columns) else table
+    return GivenFront.of(table, problem.maximize, problem.params)
 
 
 def given_front(problem: Problem) -> Float[np.ndarray, "points n_obj"] | None:
