@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def _canonical(name: str) -> str:
-    spelled = name.lower().replace("λ", "l").replace("ε", "e")
+    spelled = name.lower().replace("λ", "l").replace("ε", "e").replace("+", "plus")
     spelled = re.sub(r"(?<=nsga)[-_ ]?(i{2,3})", lambda roman: str(len(roman[1])), spelled)
     return re.sub(r"[-_/ ]", "", spelled)
 

@@ -14,6 +14,7 @@ from jaxmoea.kernels._arrays import columns, indices, take
 from jaxmoea.kernels._shapes import ArrayLike, RawKey
 from jaxmoea.options._checks import known_name, whole_number
 from jaxmoea.pareto import farthest_first, non_dominated
+from jaxmoea.problems._sampling import farthest_rows
 from jaxmoea.weights._criteria import NAMES, Criterion, IndicatorFunction, criterion_of
 from jaxmoea.weights._nearest import nearest_others, nearest_points, nearest_rows
 from jaxmoea.weights._placing import Settings, tuned_for
@@ -31,7 +32,7 @@ def best_points(
     count: int,
     indicator: str | IndicatorFunction = "hv",
     *,
-    ref: Real[ArrayLike, " n_obj"] | None = None,
+    ref: float | Real[ArrayLike, " n_obj"] | None = None,
 ) -> Float[np.ndarray, "count n_obj"]:
     """The `count` points of a sampled front that score best by an indicator.
 
@@ -46,8 +47,8 @@ def best_points(
         count: How many points to choose, at least 2. If the front has fewer, all are returned.
         indicator: "hv", "igd", "igd+", "r2", "energy" or your own function, as for `GradMOEAD`.
             Your function gets the points and `F` as they are, neither shifted nor scaled.
-        ref: The hypervolume's reference point. By default it lies a tenth of the front's range
-            beyond its worst values.
+        ref: The hypervolume's reference point, or one value for all objectives. By default it lies
+            a tenth of the front's range beyond its worst values.
 
     Returns:
         The points, in ascending order of the first objective.
@@ -79,8 +80,17 @@ def best_points(
         rows = jax.jit(functools.partial(_search, count, own))(*scaled)
     else:
         rows = _compiled_search(count, indicator, *scaled)
-    best = front[np.asarray(rows)]
+    best = front[_all_different(np.asarray(rows), scaled[0])]
     return best[np.argsort(best[:, 0])]
+
+
+def _all_different(rows: np.ndarray, front: np.ndarray) -> np.ndarray:
+    """Where the search has put several points on one row, the spare ones fill the widest gaps."""
+    from scipy.spatial import KDTree
+
+    distinct = np.unique(rows)
+    gaps = KDTree(front[distinct]).query(front)[0] ** 2
+    return np.append(distinct, farthest_rows(front, gaps, len(rows) - len(distinct))).astype(int)
 
 
 def _checked_sample(F: ArrayLike) -> np.ndarray:
@@ -94,10 +104,12 @@ def _checked_sample(F: ArrayLike) -> np.ndarray:
     return sample
 
 
-def _checked_reference(ref: ArrayLike | None, low: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def _checked_reference(
+    ref: float | ArrayLike | None, low: np.ndarray, ranges: np.ndarray
+) -> np.ndarray:
     if ref is None:
         return low + 1.1 * ranges
-    limit = np.asarray(ref, float)
+    limit = np.asarray(ref, float) if np.ndim(ref) else np.full(low.shape, ref, float)
     if limit.shape != low.shape or not (np.isfinite(limit) & (limit > low)).all():
         raise ValueError(
             f"ref must have a finite value for each objective, above its least value on the "

@@ -39,6 +39,8 @@ COMPLIANT = ("hv", "igd+", "r2")
 _TINY = 1e-12
 # A point beyond the reference point has no box to draw rays through.
 _THINNEST = 1e-2
+# How far behind the front a user's indicator is tried.
+_SHIFTS = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0)
 
 Candidates = Float[Array, "candidates n_obj"]
 IndicatorFunction = Callable[[Array, Array], ArrayLike]
@@ -262,12 +264,21 @@ class _UsersScore(Criterion):
         """A function that falls when the points move far behind the front is one to maximize."""
         given, key = _UsersScore(function, front, jnp.ones(())), jnp.zeros(2, jnp.uint32)
         points = take(front, indices(count) % len(front))
-        on, behind = given.score(points, key), given.score(points + 1, key)
-        return given.replace(sign=jnp.where(behind < on - 0.01 * jnp.abs(on), -1.0, 1.0))
+        scores = lax.map(lambda shift: given.score(points + shift, key), jnp.array(_SHIFTS))
+        fall, size = scores[0] - scores[1], jnp.abs(scores[0])
+        # Rounding may fake a small fall, but not one that goes on.
+        is_steady = (jnp.diff(scores) <= 0).all() & (scores[0] - scores[-1] > 1e-5 * size)
+        return given.replace(sign=jnp.where((fall > 0.01 * size) | is_steady, -1.0, 1.0))
 
     def score(self, points: Points, key: RawKey) -> Array:
-        with jax.numpy_rank_promotion("allow"):
-            value = jnp.asarray(self.function(points, self.front), float)
+        try:
+            with jax.numpy_rank_promotion("allow"):
+                value = jnp.asarray(self.function(points, self.front), float)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                "The indicator must be a function (points, front) of two matrices, written with "
+                f"jax.numpy, but calling it gave: {str(error).splitlines()[0]}"
+            ) from error
         if value.shape:
             raise ValueError(
                 f"The indicator {self.function!r} must return one number for (points, front), "

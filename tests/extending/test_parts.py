@@ -41,7 +41,9 @@ def test_the_built_in_algorithms_import_only_public_parts():
         *("either", "fits_a_kernel", "native_update")
     }
     # grad-moead is a MOEA/D by its options, and searches with the default's parts.
-    assert private.pop("_grad_moead") == {"TunedSearch", "Tuned", "Retuning", "Variation"}
+    assert private.pop("_grad_moead") == {"TunedSearch", "Tuned", "Retuning", "Variation"} | {
+        *("NAMES", "COMPLIANT")
+    }
     assert private.pop("_rays") == {"native", "stored"}
     assert len(files) > 12 and set().union(*private.values()) <= {"native", "Evaluate"}
 

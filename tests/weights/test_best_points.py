@@ -129,3 +129,32 @@ def test_each_point_of_an_even_sample_is_the_farthest_from_those_before():
         wanted.append(gaps.argmax())
     sample = jax.jit(lambda F: jm.pareto.farthest_first(jm.kernels.columns(F), eligible, 20))
     assert sample(points).tolist() == wanted + [-1] * 3
+
+
+@pytest.mark.parametrize(
+    ("function", "sign"),
+    [
+        (lambda points, front: jm.indicators.hypervolume(points, jnp.full(2, 250.0)), -1),
+        (lambda points, front: 1000 + (jnp.maximum(1.1 - points, 0)).prod(axis=1).max(), -1),
+        (lambda points, front: (1 / jnp.diff(points[:, 0]) ** 2).sum(), 1),
+        (lambda points, front: 1000 + points.mean(), 1),
+    ],
+)
+def test_a_function_is_maximized_only_if_it_falls_behind_the_front(function, sign):
+    front = jnp.array(jm.problems.ZDT2().pareto_front(400))
+    assert criterion_of(function, front, 5, jnp.ones(2), 0).sign == sign
+
+
+def test_a_function_that_cannot_be_traced_is_named():
+    with pytest.raises(TypeError, match=r"indicator must be a function \(points, front\)"):
+        jm.weights.best_points(
+            jm.problems.ZDT2().pareto_front(40), 5, lambda p, f: np.sum(np.array(p))
+        )
+
+
+@pytest.mark.exhaustive
+def test_no_row_is_chosen_twice_even_if_the_function_wants_that():
+    best = jm.weights.best_points(
+        jm.problems.ZDT2().pareto_front(40), 5, lambda p, f: p[:, 0].sum()
+    )
+    assert len(np.unique(best, axis=0)) == 5

@@ -23,6 +23,7 @@ from jaxmoea.kernels._shapes import ArrayLike
 from jaxmoea.operators import Mixture, Operator
 from jaxmoea.options import choice, flag, part
 from jaxmoea.weights import tune_points
+from jaxmoea.weights._criteria import COMPLIANT, NAMES
 
 _DEFAULTS = {"reference": 1.1, "finish": 0.96}
 # The rays that a child may take when `replacements` sets no limit.
@@ -76,9 +77,7 @@ class GradMOEAD(MOEADDE):
     shuffle: bool = flag(False)
     crossover: Operator = part(Mixture(share=0.6), Operator)
     adapter: WeightAdapter[PyTree] = part(HypervolumeGradient(), WeightAdapter)
-    indicator: str | Callable[[Array, Array], ArrayLike] = name_or_function(
-        "hv", "igd", "igd+", "r2", "energy"
-    )
+    indicator: str | Callable[[Array, Array], ArrayLike] = name_or_function(*NAMES)
     optimizer: str = choice("gradient", "nelder-mead")
 
     def check_together(self) -> None:
@@ -119,7 +118,7 @@ class GradMOEAD(MOEADDE):
             options.given_or("finish", _DEFAULTS),
             options.settled,
             options.learning_rate,
-            compliant=self.indicator in ("hv", "igd+", "r2"),
+            compliant=self.indicator in COMPLIANT,
             tune=tune,
         )
         variation = Variation(self.crossover, self.mutation, self.locality)
