@@ -18,6 +18,7 @@ _NEIGHBORS = 6
 _SHORTEST_JUMP = 1.5
 # If more of the weights than this stray from their neighbours, their rows have been shuffled.
 _MOST_STRAYS = 0.25
+_LEAST_STAYING = 1 / 3
 
 Weights = Float[np.ndarray, "count n_obj"]
 
@@ -105,10 +106,15 @@ def jumps(weights: Float[np.ndarray, "records count n_obj"]) -> Bool[np.ndarray,
     """Which steps take a weight far from where its neighbours go, or out of use.
 
     Length alone would not tell: when the objectives are rescaled, all weights travel far together.
+    If many weights stay exactly as they were, the others were replaced, however near.
     """
-    in_use = np.isfinite(weights).all(axis=2)
+    in_use, (_, count, n_obj) = np.isfinite(weights).all(axis=2), weights.shape
     found = in_use[:-1] & ~in_use[1:]
     for index, flags in enumerate(found):
         own, shared, apart = _step_lengths(weights[index], weights[index + 1])
-        flags |= np.minimum(own, apart) > shared + _shortest_jump(*weights.shape[1:])
+        flags |= np.minimum(own, apart) > shared + _shortest_jump(count, n_obj)
+        stays = (weights[index] == weights[index + 1]).all(axis=1)
+        # Adapters that move all weights may still hold the corners and the centre.
+        if stays.sum() > max(count * _LEAST_STAYING, n_obj + 1):
+            flags |= own > _LEAST_MOVE
     return found

@@ -52,6 +52,12 @@ def test_a_replaced_weight_leaves_a_cross_and_no_line(closes_ranks):
     np.testing.assert_allclose(markers["Jumped away"], [[20, 0.15]])
 
 
+def test_a_weight_that_is_replaced_by_one_nearby_leaves_a_cross_too():
+    later = EVEN.copy()
+    later[3] = 0.175, 0.825
+    np.testing.assert_allclose(drawn([EVEN, later])[1]["Jumped away"], [[10, 0.15]])
+
+
 def test_shuffled_rows_are_followed(rng):
     lines, markers = drawn([rng.permutation(rescaled(EVEN, [1, 1 + t / 100])) for t in range(5)])
     assert max(np.ptp(each[:, 1]) for each in lines) < 0.011 and "Jumped away" not in markers
