@@ -12,7 +12,7 @@ from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels import on_simplex
 
 # Where `python -m experiments.grad_moead.as_default` finds grad-moead ahead.
-_OBJECTIVES, _SIZES, _LEAST_GENERATIONS = range(4, 7), range(50, 201), 200
+_OBJECTIVES, _SIZES, _LEAST_GENERATIONS = range(4, 9), range(50, 201), 200
 
 
 class DefaultGradMOEAD(GradMOEAD):

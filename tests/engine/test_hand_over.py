@@ -41,7 +41,7 @@ def test_a_long_run_in_many_objectives_goes_to_grad_moead():
         {"entry": {"name": "default", "grid": {"adaptation": [0.3, 0.6]}}},
         {"entry": {"name": "default", "grid": {"pop_size": [20, 100]}}},
         {"problem": "dtlz2"},
-        {"problem": {"name": "dtlz2", "n_obj": 8}},
+        {"problem": {"name": "dtlz2", "n_obj": 9}},
         {"problem": jm.Problem(corners, *BOUNDS, integer=[True, False, False, False])},
         {"problem": jm.Problem(corners, *BOUNDS, constraints=lambda x: x[:1] - 0.5)},
     ],
