@@ -18,7 +18,7 @@ from jaxmoea.kernels._arrays import (
     take,
     where_rows,
 )
-from jaxmoea.kernels._backend import native
+from jaxmoea.kernels._backend import native, stored
 from jaxmoea.kernels._shapes import Count, Number, RawKey
 from jaxmoea.options._checks import known_name, whole_number
 from jaxmoea.weights._criteria import (
@@ -213,8 +213,9 @@ def _descended(
         points, pull = jax.vjp(patches.points, patches.moves(shares))
         slopes = jax.grad(criterion.score)(jnp.maximum(points, 0), random.fold(key, turn))
         slopes = jnp.where(jnp.isfinite(slopes), slopes, 0)
-        # Nothing lies beyond the ideal point.
-        along = positions(pull(jnp.where((points < 0) & (slopes > 0), 0, slopes))[0])
+        # Nothing lies beyond the ideal point. Fused with the patches' sums, this test aborts LLVM
+        # on AVX-512 for some counts, such as 50 points in 5 objectives.
+        along = positions(pull(jnp.where((stored(points) < 0) & (slopes > 0), 0, slopes))[0])
         largest = jnp.maximum(_MEMORY * largest, jnp.abs(along).sum(axis=1))
         scale = lengths * (1 - turn / steps) * along.shape[1] ** 0.5
         wanted = -scale[:, None] * (along / nonzero(largest)[:, None])

@@ -9,7 +9,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.testing._trial import Trial
-from tests.helpers import algorithm_cases, median_hypervolume
+from tests.helpers import algorithm_cases, median_hypervolume, python
 
 SIZE = 14
 VARIANTS = {
@@ -119,3 +119,11 @@ def assert_lowers_cleanly(function):
     text = jax.export.export(function, platforms=["cuda", "tpu"])(keys).mlir_module()
     assert "stablehlo.while" in text
     assert "callback" not in text and "f64>" not in text and "xla_cpu" not in text
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["adaptive-hv", "grad-moead"])
+def test_a_size_that_has_aborted_the_compiler(name):
+    """With AVX-512, LLVM fails on some kernels over 16k + 2 rows of five or more columns."""
+    run = f"jm.minimize(jm.problems.DTLZ2(n_obj=5), {name!r}, pop_size=50, generations=2)"
+    assert python("-c", f"import jaxmoea as jm; print({run}.F.shape)").strip() == "(1, 50, 5)"
