@@ -12,7 +12,8 @@ import jaxmoea as jm
 
 POP_SIZE, REFERENCE = 100, 1.1
 # Problems of one size share their compiled programs.
-VARIABLES, EVALUATIONS = {2: 10, 3: 12, 5: 14}, {2: 30_000, 3: 50_000, 5: 50_000}
+VARIABLES = {2: 10, 3: 12, 4: 13, 5: 14}
+EVALUATIONS = {2: 30_000, 3: 50_000, 4: 50_000, 5: 50_000}
 # The hypervolume needs no sample but to choose its best points from, so that one can be denser.
 SAMPLE, DENSE_SAMPLE = 10_000, 50_000
 
@@ -35,6 +36,7 @@ _NAMES = {
     2: "zdt1 zdt2 zdt3 imop1 imop2 imop3",
     3: "dtlz2 dtlz5 dtlz7 inverted-dtlz2 convex-dtlz2 scaled-dtlz2 imop4 imop5 imop6 imop7 imop8 "
     "maf1 maf2 maf3 maf4 maf5 maf6 maf11 maf12",
+    4: "dtlz2 dtlz7 maf1 maf2 maf11",
     5: "dtlz2 dtlz7 inverted-dtlz2 convex-dtlz2 maf1 maf2 maf5 maf6 maf11 maf12",
 }
 CASES = [Case(name, n_obj) for n_obj, names in _NAMES.items() for name in names.split()]

@@ -13,7 +13,12 @@ from experiments.grad_moead.fronts import CASES, Case
 
 # The design was developed on seeds from 1000.
 SEEDS = range(5)
-RIVALS = ("adaw", "moead-uraw", "ar-moea", "rvea-star")
+# Each rival also runs with Deb's SBX in place of its own, since either may suit a problem better.
+RIVALS: dict[str, tuple[str, dict[str, Any]]] = {
+    name + suffix: (name, options)
+    for name in ("adaw", "moead-uraw", "ar-moea", "rvea-star")
+    for suffix, options in {"": {}, " (bounded)": {"crossover": {"bounded": True}}}.items()
+}
 WITH_A_BEST = ("hv", "igd")
 # Each changes one option. Nelder–Mead gets a hundred times as many calls of the indicator.
 ABLATIONS: dict[str, dict[str, Any]] = {
@@ -26,7 +31,8 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 }
 ENTRIES: dict[str, tuple[str, dict[str, Any]]] = {
     **{name: ("grad-moead", {"indicator": name}) for name in fronts.SCORES},
-    **{name: (name, {}) for name in (*RIVALS, "adaptive-hv")},
+    **RIVALS,
+    "adaptive-hv": ("adaptive-hv", {}),
     **{
         f"{title}, {name}": ("grad-moead", {"indicator": name, **options})
         for name in WITH_A_BEST
@@ -48,9 +54,9 @@ def _medians(entry: str, case: Case) -> dict[str, float]:
     if entry == "best":
         return {name: fronts.best_score(case, name) for name in WITH_A_BEST}
     (name, options), known = ENTRIES[entry], fronts.benchmark(case)
-    if name in RIVALS:
+    if entry in RIVALS:
         ranges = np.ptp(fronts.true_front(case), axis=0)
-        options = {"normalize": bool(ranges.max() > _UNEQUAL * ranges.min())}
+        options = options | {"normalize": bool(ranges.max() > _UNEQUAL * ranges.min())}
     # As a user's model, so that nothing is known of it but its bounds.
     problem = jm.Problem(lambda x: known.evaluate(x[None])[0], known.lower, known.upper)
     algorithm = jm.algorithms.get(name, pop_size=fronts.POP_SIZE, **options)
@@ -69,8 +75,10 @@ def _medians(entry: str, case: Case) -> dict[str, float]:
 def measured(folder: Path, entry: str) -> Scores:
     """By problem and indicator."""
     path = folder / f"{entry}.json"
-    if not path.exists():
-        found = {case.title: _medians(entry, case) for case in cases_of(entry)}
-        folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(found, indent=1), encoding="utf-8")
-    return json.loads(path.read_text(encoding="utf-8"))
+    folder.mkdir(parents=True, exist_ok=True)
+    found: Scores = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    for case in cases_of(entry):
+        if case.title not in found:
+            found[case.title] = _medians(entry, case)
+            path.write_text(json.dumps(found, indent=1), encoding="utf-8")
+    return found

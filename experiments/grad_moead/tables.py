@@ -35,7 +35,7 @@ def summary(results: Results) -> str:
         f"{size} objectives{', held out' * held_out}": [
             case for case in CASES if case.n_obj in counts and case.is_held_out == held_out
         ]
-        for size, counts in {"2 or 3": (2, 3), "5": (5,)}.items()
+        for size, counts in {"2 or 3": (2, 3), "4 or 5": (4, 5)}.items()
         for held_out in (False, True)
     }
     header = ["Group", "Problems", "Hypervolume, median", "Lowest", "IGD, median"]
