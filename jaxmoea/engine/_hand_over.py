@@ -12,7 +12,8 @@ from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels import on_simplex
 
 # Where `python -m experiments.grad_moead.as_default` finds grad-moead ahead.
-_OBJECTIVES, _SIZES, _LEAST_GENERATIONS = range(4, 9), range(50, 201), 200
+_OBJECTIVES, _SIZES = range(4, 9), range(50, 201)
+_LEAST_GENERATIONS, _LEAST_EVALUATIONS = 300, 30_000
 
 
 class DefaultGradMOEAD(GradMOEAD):
@@ -27,7 +28,7 @@ def _is_better(space: Space, size: int, budget: int, options: RunOptions) -> boo
     is_plain = not (any(space.integer) or space.blocks or space.constrained or space.stochastic)
     # It tunes late, so a run that ends early would miss that.
     may_end_early = options.seconds or options.stall or options.unique or options.callback
-    is_long = budget >= _LEAST_GENERATIONS * size and not may_end_early
+    is_long = budget >= max(_LEAST_GENERATIONS * size, _LEAST_EVALUATIONS) and not may_end_early
     return is_plain and is_long and space.n_obj in _OBJECTIVES and size in _SIZES
 
 

@@ -50,6 +50,7 @@ def minimize(
     Args:
         problem: A `Problem`, or the name of a test problem.
         algorithm: An algorithm or its name; by default "adaptive-hv", or "haea" for one objective.
+            For 30,000 evaluations or more in 4 to 8 objectives, the default may be "grad-moead".
         evaluations: The budget of each run. It is met exactly.
         generations: The budget in generations instead, the initial population included.
         seeds: How many seeds, counting from 0, or a list of them.
