@@ -30,6 +30,8 @@ class Sweep:
     readings: Mapping[str, Mapping[str, jm.Algorithm]]
     seeds: int
     seeds_for_300_individuals: int | None = None
+    # The problems to run, if not all.
+    only: Sequence[str] = ()
 
 
 def variations(
@@ -42,10 +44,10 @@ def variations(
     }
 
 
-def _problems(study: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _problems(study: dict[str, Any], only: Sequence[str]) -> Iterator[dict[str, Any]]:
     for given in study["problems"]:
         entry = given if isinstance(given, dict) else {"name": given}
-        if "grid" not in entry:
+        if "grid" not in entry and (not only or entry["name"] in only):
             yield {key: value for key, value in entry.items() if key != "history"}
 
 
@@ -57,7 +59,7 @@ def scored_runs(sweep: Sweep, quick: bool = False) -> Iterator[pd.DataFrame]:
         for column, algorithm in columns.items()
     }
     shared = {key: study[key] for key in ("pop_size", "evaluations", "generations") if key in study}
-    for problem in _problems(study):
+    for problem in _problems(study, sweep.only):
         count = (problem.get("pop_size") == 300 and sweep.seeds_for_300_individuals) or sweep.seeds
         seeds = range(_FIRST_SEED, _FIRST_SEED + min(count, study["seeds"]))
         results = jm.sweep([problem], algorithms, seeds=seeds, progress=True, **shared)

@@ -20,6 +20,9 @@ class Switched(jm.IDMEA):
     raw_rays: float = switch()
     raw_fill: float = switch()
     fewest_rays: float = switch()
+    keep_ends: float = switch()
+    whole_pool: float = switch()
+    overreach: float = switch()
 
     def _steps(
         self, member_key: Array, length_key: Array, memory: PopulationAndArchive, space: jm.Space
@@ -33,7 +36,9 @@ class Switched(jm.IDMEA):
 
     def _in_ray_space(self, pool: jm.Population, front: Array, context: jm.Context) -> Array:
         raw = pool.F - extents(pool.F, front)[0][None]
-        return jnp.where(self.raw_rays > 0, raw, super()._in_ray_space(pool, front, context))
+        spanning = jnp.where(self.whole_pool > 0, pool.valid, front)
+        scaled = super()._in_ray_space(pool, spanning, context) + self.overreach
+        return jnp.where(self.raw_rays > 0, raw, scaled)
 
     def _fill_costs(self, pool: jm.Population, context: jm.Context) -> Array:
         return jnp.where(self.raw_fill > 0, pool.F.sum(axis=1), super()._fill_costs(pool, context))
@@ -42,7 +47,8 @@ class Switched(jm.IDMEA):
         self, pool: jm.Population, points: Sequence[Array], front: Array, context: jm.Context
     ) -> Array:
         counts = super()._isolation(pool, points, front, context)
-        return jnp.where(self.fewest_rays > 0, -counts, counts)
+        is_end = (extents(pool.F, front)[0][None] == pool.F).any(axis=1) & (self.keep_ends > 0)
+        return jnp.where(self.fewest_rays > 0, -counts, counts) + self.pop_size * is_end
 
 
 _CHANGES: Changes = {
@@ -56,4 +62,17 @@ _CHANGES: Changes = {
     **other_repairs(CLIPPED),
 }
 
-SWEEPS = {"idmea": Sweep(idmea.PAPER, variations({"idmea": Switched()}, _CHANGES), 20, 3)}
+_ENDS: Changes = {
+    "The front's two ends are always parents": {"keep_ends": 1},
+    "The outer rays aim past the ends": {"overreach": 0.05},
+    "Rays span all points, not only the front": {"whole_pool": 1},
+    "Rays span all points, and are parallel": {"whole_pool": 1, "rays": "parallel"},
+}
+_OURS = {"idmea": Switched()}
+
+SWEEPS = {
+    "idmea": Sweep(idmea.PAPER, variations(_OURS, _CHANGES), 20, 3),
+    "idmea-ends": Sweep(
+        idmea.PAPER, variations(_OURS, _ENDS), 30, only=("uf1", "uf2", "uf5", "uf7")
+    ),
+}

@@ -14,7 +14,18 @@ from jaxmoea.algorithms._moead._pareto_adaptive import (
     PaLambda,
     stretched,
 )
-from jaxmoea.kernels import extents, select, when
+from jaxmoea.kernels import extents, on_simplex, select, to_unit_box, when
+from jaxmoea.pareto import first_front
+
+# A point strays if it gives up this many times more in one objective than it gains in another.
+_WORST_TRADE_OFF = 20
+# A weight below this share of the spacing counts as lying at an edge.
+_EDGE = 0.25
+
+
+def _has_fair_trade_offs(archive: jm.Population) -> Array:
+    unit = to_unit_box(archive.F, archive.valid)
+    return first_front(unit + unit.sum(axis=1, keepdims=True) / _WORST_TRADE_OFF, archive.valid)
 
 
 class Switched(FrontFitting):
@@ -23,6 +34,8 @@ class Switched(FrontFitting):
     deal_again: float = switch()
     only_members: float = switch()
     without_ends: float = switch()
+    without_strays: float = switch()
+    on_edges: float = switch()
 
     @property
     def _warm_up(self) -> float:
@@ -35,7 +48,12 @@ class Switched(FrontFitting):
 
     def fitted(self, archive: jm.Population, first_weights: Array) -> tuple[Array, Array]:
         is_end = (extents(archive.F, archive.valid)[0][None] == archive.F).any(axis=1)
-        return super().fitted(archive.keep(~is_end | (self.without_ends == 0)), first_weights)
+        archive = archive.keep(~is_end | (self.without_ends == 0))
+        archive = archive.keep(_has_fair_trade_offs(archive) | (self.without_strays == 0))
+        weights, exponents = super().fitted(archive, first_weights)
+        outermost = _EDGE * len(weights) ** (-1 / (weights.shape[1] - 1))
+        on_edges = on_simplex(jnp.where(weights <= outermost, 0, weights))
+        return jnp.where(self.on_edges > 0, on_edges, weights), exponents
 
     def adapt(
         self,
@@ -67,7 +85,10 @@ _SHARED = {
 _SYMMETRIC: Changes = {
     "Weights are stretched to the objectives' ranges": {"stretch": 1},
     **_SHARED,
+    "The fit leaves out points with trade-offs beyond 20 to 1": {"without_strays": 1},
+    "The outermost weights are moved onto the edges": {"on_edges": 1},
     "Against the paper: it adapts halfway through": {"wait": 0.5},
+    "Against the paper: smooth Tchebycheff": {"scalarizing": "smooth-tchebycheff"},
 }
 _ASYMMETRIC: Changes = {
     "It adapts when paλ does": {"wait": 0},
