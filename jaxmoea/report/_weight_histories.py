@@ -18,7 +18,7 @@ _NEIGHBORS = 6
 _SHORTEST_JUMP = 1.5
 # If more of the weights than this stray from their neighbours, their rows have been shuffled.
 _MOST_STRAYS = 0.25
-_LEAST_STAYING = 1 / 3
+_LEAST_STAYING = 0.1
 
 Weights = Float[np.ndarray, "count n_obj"]
 
@@ -114,7 +114,7 @@ def jumps(weights: Float[np.ndarray, "records count n_obj"]) -> Bool[np.ndarray,
         own, shared, apart = _step_lengths(weights[index], weights[index + 1])
         flags |= np.minimum(own, apart) > shared + _shortest_jump(count, n_obj)
         stays = (weights[index] == weights[index + 1]).all(axis=1)
-        # Adapters that move all weights may still hold the corners and the centre.
-        if stays.sum() > max(count * _LEAST_STAYING, n_obj + 1):
+        # Adapters that move all weights may still hold the corners, the centre and some between.
+        if stays.sum() > max(count * _LEAST_STAYING, 2 * n_obj + 1):
             flags |= own > _LEAST_MOVE
     return found
