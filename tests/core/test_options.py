@@ -29,7 +29,7 @@ def test_operators_can_be_named():
         {"crossover": {"name": "sbx", "eta": 5}},
         {"crossover.eta": 5, "crossover.name": "sbx"},
     ):
-        assert repr(jm.MOEADDE(**options).crossover) == "SBX(rate=1.0, eta=5.0)"
+        assert repr(jm.MOEADDE(**options).crossover) == "SBX(rate=1.0, eta=5.0, bounded=True)"
 
 
 @pytest.mark.parametrize(
