@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from jaxmoea.files._messages import one_line
 from jaxmoea.indicators._r2 import default_weights
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import (
@@ -277,7 +278,7 @@ class _UsersScore(Criterion):
         except (TypeError, ValueError) as error:
             raise TypeError(
                 "The indicator must be a function (points, front) of two matrices, written with "
-                f"jax.numpy, but calling it gave: {str(error).splitlines()[0]}"
+                f"jax.numpy, but calling it gave: {one_line(error)}"
             ) from error
         if value.shape:
             raise ValueError(
