@@ -4,7 +4,6 @@ from jax import Array
 from jaxtyping import PyTree
 
 from jaxmoea.algorithms import AdaptiveHV, GradMOEAD
-from jaxmoea.algorithms._adaptive._variation import STRATEGIES
 from jaxmoea.core.algorithm._algorithm import AnyAlgorithm
 from jaxmoea.core.variables._space import Space
 from jaxmoea.execution.runs._options import RunOptions
@@ -20,8 +19,8 @@ class DefaultGradMOEAD(GradMOEAD):
     """grad-moead with the diagnostics of the usual default. Stored runs record this name."""
 
     def diagnostics(self, memory: PyTree) -> dict[str, Array]:
-        rates = memory.credit.rates(AdaptiveHV().adaptation)[:STRATEGIES].reshape(2, -1)
-        return super().diagnostics(memory) | {"rates": on_simplex(rates.sum(axis=0))}
+        rates = memory.credit.operator_rates(AdaptiveHV().adaptation)
+        return super().diagnostics(memory) | {"rates": on_simplex(rates)}
 
 
 def _is_better(space: Space, size: int, budget: int, options: RunOptions) -> bool:

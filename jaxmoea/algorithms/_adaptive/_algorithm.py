@@ -194,7 +194,7 @@ class AdaptiveHV(HypervolumeBased[Search]):
     def diagnostics(self, memory: Search) -> dict[str, Array]:
         members, _, normalization = take(memory.subpopulations, 0)
         offsets = jnp.clip(jnp.stack(normalization.scaled(members.F), axis=1), 0, 1)
-        rates = memory.credit.rates(self.adaptation).reshape(2, -1).sum(axis=0)
+        rates = memory.credit.operator_rates(self.adaptation)
         return {"rates": rates, "weights": on_simplex(offsets)[: self.pop_size]}
 
     def _is_sampling(self, context: Context) -> Bool[Array, ""]:

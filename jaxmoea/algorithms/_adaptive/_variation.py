@@ -59,6 +59,10 @@ class OperatorCredit(NamedTuple):
             self.admitted / (self.made + 1)
         )
 
+    def operator_rates(self, adaptation: Number) -> Float[Array, " operators"]:
+        """Each operator's rate, with near mates and with any."""
+        return self.rates(adaptation)[:STRATEGIES].reshape(2, -1).sum(axis=0)
+
 
 def select_parents(
     key: RawKey,
