@@ -30,7 +30,9 @@ from jaxmoea.kernels._arrays import (
 from jaxmoea.kernels._backend import apart, stored, unfused
 from jaxmoea.kernels._pairs import least_over, reduce_over
 from jaxmoea.kernels._shapes import ArrayLike, Columns, RawKey
+from jaxmoea.kernels._sorting import order
 from jaxmoea.kernels._struct import Struct, static
+from jaxmoea.weights._learned import GAP_RATIO
 from jaxmoea.weights._nearest import Points
 
 NAMES = ("hv", "igd", "igd+", "r2", "energy")
@@ -216,6 +218,25 @@ class _Distance(_Probed):
         return jnp.sqrt(rank + _TINY)
 
 
+class _DistanceToCurve(_Distance):
+    """For a coarse sample of two objectives, in order: probes lie evenly on the line through it."""
+
+    count: int = static()
+
+    def probes(self, points: Points, key: RawKey) -> Columns:
+        sides = jnp.diff(self.front, axis=0)
+        lengths = jnp.sqrt(total(side**2 for side in columns(sides)))
+        usual = lengths.sum() / nonzero((lengths > 0).sum())
+        # A gap counts as a usual side whose probes lie at its ends, so a lone point counts too.
+        is_gap = lengths > GAP_RATIO * usual
+        arcs = jnp.append(0, jnp.cumsum(jnp.where(is_gap, usual, lengths)))
+        shares = (indices(self.count) + random.uniform(key, ())) / self.count
+        places = jnp.interp(shares * arcs[-1], arcs, indices(len(arcs)))
+        rows = jnp.minimum(places.astype(jnp.int32), len(sides) - 1)
+        along = jnp.where(take(is_gap, rows), jnp.round(places - rows), places - rows)
+        return stored(columns(take(self.front, rows) + along[:, None] * take(sides, rows)))
+
+
 class _R2(_Probed):
     def probes(self, points: Points, key: RawKey) -> Columns:
         return stored(columns(jnp.array(default_weights(points.shape[1]), float)))
@@ -294,8 +315,12 @@ def criterion_of(
     count: int,
     ref: Float[Array, " n_obj"],
     rays: int,
+    is_coarse: bool = False,
 ) -> Criterion:
-    """For `count` points on a front whose ideal point is the origin, and whose size is about 1."""
+    """For `count` points on a front whose ideal point is the origin, and whose size is about 1.
+
+    A coarse `front` has only a few rows for each point, and stands for the curve through them.
+    """
     if callable(indicator):
         return _UsersScore.of(indicator, front, count)
     if indicator == "hv":
@@ -304,4 +329,6 @@ def criterion_of(
         return _R2()
     if indicator == "energy":
         return _Energy(nonzero(front.max()) * count ** (-1 / (front.shape[1] - 1)))
+    if is_coarse and front.shape[1] == 2 and len(front) > 1:
+        return _DistanceToCurve(take(front, order(front[:, 0])), indicator == "igd+", rays // 2)
     return _Distance(front, only_worse=indicator == "igd+")

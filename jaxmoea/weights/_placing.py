@@ -124,7 +124,8 @@ def tune_points(
     # Repeats fill the unused rows, so that an indicator needs no mask.
     sample = take(sample, rows % size)
     rays = min(max(_RAYS * count, _FEWEST_RAYS), max(_MOST_RAYS, 4 * count))
-    criterion = criterion_of(indicator, sample, count, jnp.full(n_obj, ref, float), rays)
+    corner = jnp.full(n_obj, ref, float)
+    criterion = criterion_of(indicator, sample, count, corner, rays, is_coarse=True)
     settings = Settings(
         moves,
         allowance,

@@ -98,6 +98,20 @@ def test_each_indicator_is_served_best_by_naming_it():
 
 
 @pytest.mark.exhaustive
+def test_tuning_for_igd_follows_the_length_of_a_curve_rather_than_its_sample():
+    """Two straight pieces with a gap between, each sampled most densely at its left end."""
+    piece = 0.4 * np.linspace(0, 1, 40) ** 2
+    x = np.append(piece, 0.6 + piece)
+    sample = jnp.array(np.random.default_rng(0).permutation(np.column_stack([x, 1 - x])))
+    tune = jax.jit(lambda key, points: jm.weights.tune_points(key, points, sample, "igd").points)
+    points = jnp.array([x[::8], 1 - x[::8]]).T
+    for seed in range(20):
+        points = tune(jax.random.key(seed), points)
+    middles = 0.04 + 0.08 * np.arange(5)
+    assert np.sort(points[:, 0]) == pytest.approx(np.append(middles, 0.6 + middles), abs=0.01)
+
+
+@pytest.mark.exhaustive
 def test_an_indicator_of_spread_repeats_no_point_at_the_end_of_a_front():
     algorithm = jm.GradMOEAD(indicator="energy")
     result = jm.minimize(jm.problems.get("imop2"), algorithm, generations=300, seeds=5)
