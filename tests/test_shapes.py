@@ -4,7 +4,7 @@ import pytest
 
 from tests.helpers import python
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.exhaustive
 
 SCRIPT = """
 from tests import shapes

@@ -210,7 +210,7 @@ def test_a_study_knows_its_optimizer(tmp_path):
         jm.run_study(study(0.03), tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_variable_that_has_no_slope_is_named():
     def trapped(x):
         return bowls(x) + jnp.where(x[1] > 9, jnp.sqrt(x[1] - 9), 0)

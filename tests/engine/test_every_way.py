@@ -151,7 +151,7 @@ def new_folder(tmp_path_factory, monkeypatch):
 @pytest.mark.parametrize("option", OPTIONS)
 @pytest.mark.parametrize(
     ("algorithm", "step"),
-    [("nsga2", SIZE), pytest.param("hv-ascent", 3 * SIZE, marks=pytest.mark.slow)],
+    [("nsga2", SIZE), pytest.param("hv-ascent", 3 * SIZE, marks=pytest.mark.exhaustive)],
 )
 def test_an_option_gives_the_same_runs_in_every_way(option, algorithm, step, new_folder, cli):
     options, has_its_effect = OPTIONS[option]

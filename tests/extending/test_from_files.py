@@ -139,7 +139,7 @@ def test_an_error_while_it_runs_names_its_line(cli, folder):
     assert status == 1 and "no attribute 'nope' (slip.py, line 3)" in errors
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_cluster_gives_the_local_runs():
     algorithms = [
         {"name": "drift.py:Drift", "way": "up", "count": 3, "grid": {"pace": [1, 2]}},

@@ -23,8 +23,7 @@ def problem_with(**params):
     return jm.Problem(offset, *BOX, params={"base": 0.0, "slope": 1.0, "steep": 0.0} | params)
 
 
-@pytest.mark.slow
-@pytest.mark.first_case_only
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("params", [{"base": 1.2e10}, {"base": -3e6}, {"base": 1, "slope": 1e-9}])
 def test_a_coarse_objective_is_named_once_and_float64_cures_it(params):
     with pytest.warns(RuntimeWarning, match="Objective 1 is too coarse in float32") as caught:

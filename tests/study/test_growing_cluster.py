@@ -190,7 +190,7 @@ def test_a_clusters_tiles_go_round_whoever_is_up_at_the_start(runs):
     assert tile == runs if runs < 32 else 32 <= tile <= runs / 8
 
 
-@pytest.mark.parametrize("platform", ["cpu", pytest.param("gpu", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("platform", ["cpu", pytest.param("gpu", marks=pytest.mark.exhaustive)])
 def test_checkpoints_are_taken_up_by_another_number_of_workers(tmp_path, monkeypatch, platform):
     """The size of a tile follows from the number of cores or devices."""
     study = {"problems": "zdt1", "algorithms": jm.NSGA2(12), "generations": 4, "seeds": 64}

@@ -98,8 +98,7 @@ def best_scale(p):
     return minimize_scalar(lambda scale: -volume(scale), (0.5, 2), tol=1e-12).x
 
 
-@pytest.mark.slow
-@pytest.mark.first_case_only
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("p", [0.5, 1.0])
 @pytest.mark.parametrize("method", ["nelder-mead", "gradient", optax.lbfgs()])
 def test_a_converged_scale_moves_as_the_optimum_does(method, p):

@@ -203,8 +203,7 @@ def test_relocation_exchanges_the_least_loss_for_the_greatest_gain(rng):
         np.testing.assert_array_equal(ours[1], moved)
 
 
-@pytest.mark.slow
-@pytest.mark.first_case_only
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["igd", "r2"])
 def test_a_distance_is_minimized_and_is_not_called_a_hypervolume(name):
     front, indicator = jm.weights.SymmetricFront(0.5), getattr(jm.indicators, name)
