@@ -95,7 +95,7 @@ def tune_points(
     sample around it. The arrays are JAX's, are not checked, and span about the unit cube.
 
     Args:
-        key: A JAX random key, for the rays along which the hypervolume is estimated.
+        key: A JAX random key, for estimating the hypervolume, or IGD and IGD+ in two objectives.
         points: Two or more points of the front.
         sample: Non-dominated points, in the order of `pareto.farthest_first`.
         indicator: As for `GradMOEAD`.
