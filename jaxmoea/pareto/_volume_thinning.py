@@ -31,6 +31,7 @@ Tally = TypeVar("Tally")
 _RAYS_PER_POINT = 24
 _FEWEST_RAYS, _MOST_RAYS, _LANES = 1024, 16384, 256
 _CONES_LISTED = 5
+_RIVALS_AT_ONCE = 8
 
 
 def _lowest(values: Array, among: Array, limit: Array) -> Array:
@@ -39,13 +40,23 @@ def _lowest(values: Array, among: Array, limit: Array) -> Array:
     return lesser(lax.bitcast_convert_type(keys, values.dtype), limit)
 
 
+def _next_below(values: Array, others: Array) -> Array:
+    """For each value, the greatest of the others that is less, or 0.
+
+    Several others are compared in each pass over the values.
+    """
+    padded = jnp.pad(others, (0, -len(others) % _RIVALS_AT_ONCE))
+
+    def greatest(few: Columns) -> Array:
+        return functools.reduce(greater, [jnp.where(other < values, other, 0) for other in few])
+
+    return reduce_over("max", greatest, jnp.split(padded, _RIVALS_AT_ONCE))
+
+
 def _thin_in_a_plane(sides: Columns, alive: Array, removable: Array, excess: Array) -> Array:
     """A point alone covers the rectangle above its two neighbours, who share it when it goes."""
     width, height = sides
     rivals = (jnp.where(alive, width, 0), jnp.where(alive, height, 0))
-
-    def floor_of(own: Array, others: Array) -> Array:
-        return reduce_over("max", lambda o: jnp.where(o < own, o, 0), others)
 
     def remove(_: Array, carry: tuple[Array, Columns]) -> tuple[Array, Columns]:
         alive, floors = carry
@@ -57,7 +68,7 @@ def _thin_in_a_plane(sides: Columns, alive: Array, removable: Array, excess: Arr
         )
         return alive & (indices(len(alive)) != index), lowered
 
-    floors: Columns = tuple(map(floor_of, sides, rivals))
+    floors: Columns = tuple(map(_next_below, sides, rivals))
     return native(lambda: lax.fori_loop(0, excess, remove, (alive, floors))[0])
 
 

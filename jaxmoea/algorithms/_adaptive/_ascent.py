@@ -172,7 +172,7 @@ class HVAscent(HypervolumeBased[Ascent], GradientAlgorithm[Ascent]):
         reference_point = self._reference_point(context)
         turn = random.integers(context.key, (), ROUNDS)
         rivals = _without_duplicates(memory.best, context.ordinary(children))
-        best, _ = survivors(*rivals, self.pop_size, reference_point, turn)
+        best, _ = survivors(*rivals, self.pop_size, reference_point, turn, lambda pool: pool)
         # A penalty or a plateau gives no way to go, so points leave it as they do a failure.
         guided = context.ordinary(children).keep((note.cost != 0).any(axis=1) | ~children.feasible)
         iterates = self._moved(memory.iterates, guided, note, context)

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmoea.algorithms._adaptive._normalization import Normalization, normalization_of
 from jaxmoea.core.values._population import Population
 from jaxmoea.kernels import (
+    columns,
     concatenate,
     count_over,
     extents,
@@ -24,7 +25,7 @@ from jaxmoea.kernels import (
     take,
 )
 from jaxmoea.kernels._shapes import Columns, Count
-from jaxmoea.pareto import contestants, packed, thin_by_hypervolume
+from jaxmoea.pareto import packed, thin_by_hypervolume
 
 # A member that no child has come near has its volume measured once in this many steps.
 ROUNDS = 8
@@ -70,21 +71,25 @@ class ReferencePoint(NamedTuple):
         return ref + jnp.where(gap < 0, 0, gap + _CLEARANCE)
 
 
-def dominator_counts(pool: Population) -> Int[Array, " points"]:
+def dominator_counts(pool: Population, constrained: bool = True) -> Int[Array, " points"]:
     """How many rows beat each row: by less violation, or by as little and dominance.
 
     Of two equal rows the later beats the earlier, which lets a search drift across a plateau.
     """
-    ours, rows = contestants(pool), indices(len(pool))
+    rows, ours = indices(len(pool)), columns(pool.F)
+    if not constrained:
+        # Only empty slots then have a violation, and as the worst points they need none.
+        ours = tuple(jnp.where(pool.valid, axis, jnp.inf) for axis in ours)
 
-    def wins(rival: tuple[Array, Columns]) -> Array:
-        index, theirs = rival
-        no_worse, better = theirs[0] <= ours[0], index > rows
-        for a, b in zip(theirs[1:], ours[1:], strict=True):
-            no_worse, better = no_worse & (a <= b), better | (a < b)
-        return (theirs[0] < ours[0]) | (no_worse & better)
+    def wins(rival: tuple[Array, Array, Columns]) -> Array:
+        index, violation, theirs = rival
+        no_worse, better = violation <= pool.violation if constrained else True, index > rows
+        for a, b in zip(theirs, ours, strict=True):
+            no_worse, better = (a <= b) & no_worse, better | (a < b)
+        won = better & no_worse
+        return won | (violation < pool.violation) if constrained else won
 
-    return count_over(wins, (rows, ours))
+    return count_over(wins, (rows, pool.violation, ours))
 
 
 def _to_remeasure(points: Columns, front: Array, held: int, turn: Array) -> Bool[Array, " points"]:
@@ -114,15 +119,16 @@ def survivors(
     size: Count,
     reference_point: ReferencePoint,
     turn: Array,
-    compared: Callable[[Population], Population] | None = None,
+    compared: Callable[[Population], Population] | None,
 ) -> tuple[Subpopulation, Outcomes]:
     """The best `size` of a subpopulation and the children, and the extreme points.
 
-    `turn` is a random number below `ROUNDS`, and `compared` gives the values that decide.
+    `turn` is a random number below `ROUNDS`, and `compared` gives the values that decide. It is
+    None if there are no constraints.
     """
     given, held = concatenate(subpopulation.members, children), len(subpopulation.members)
     pool = compared(given) if compared else given
-    dominators = dominator_counts(pool)
+    dominators = dominator_counts(pool, constrained=compared is not None)
     front = pool.valid & (dominators == 0)
     normalization, extremes = normalization_of(pool, front, established=indices(len(pool)) < held)
     points, removable = normalization.scaled(pool.F), front
