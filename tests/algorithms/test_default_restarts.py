@@ -8,8 +8,8 @@ import pytest
 import jaxmoea as jm
 from experiments.common import fronts_of, hypervolumes
 from experiments.default import equalities
-from jaxmoea.algorithms._adaptive._evolution_strategy import Strategy, _mirrored_orthogonal
-from jaxmoea.algorithms._adaptive._interpolation import interpolated
+from jaxmoea.algorithms._adaptive._evolution_strategy import Strategy
+from jaxmoea.algorithms._adaptive._interpolation import interpolating_steps
 from jaxmoea.algorithms._adaptive._survival import Subpopulation
 
 KEY, N_VAR = np.array([1, 2], np.uint32), 8
@@ -20,7 +20,13 @@ HESSIAN = ROTATION * np.logspace(0, 4, N_VAR) @ ROTATION.T
 @pytest.mark.parametrize(("count", "n_var"), [(20, 30), (9, 2)])
 def test_samples_are_mirrored_orthogonal_and_favor_no_direction(count, n_var):
     keys = jm.kernels.random.keys(KEY, 2000)
-    Z = np.asarray(jax.jit(jax.vmap(lambda key: _mirrored_orthogonal(key, count, n_var)))(keys))
+    space = jm.Problem.external([0] * n_var, [1] * n_var, 2).space
+    unit = Strategy(jnp.zeros(n_var), 1.0, jnp.eye(n_var), *[None] * 6)
+
+    def points(key):
+        return unit.points(unit.samples(key, count, True), count, space)
+
+    Z = np.asarray(jax.jit(jax.vmap(points))(keys))
     half, basis = -(-count // 2), Z[0, : min(count // 2, n_var)]
     np.testing.assert_array_equal(Z[:, half:], -Z[:, : count - half])
     np.testing.assert_allclose(basis @ basis.T, n_var * np.eye(len(basis)), atol=1e-4)
@@ -37,8 +43,8 @@ def test_the_covariance_becomes_the_inverse_of_the_hessian():
     @jax.jit
     def searched(keys):
         def step(strategy, key):
-            samples = strategy.samples(key, 20)
-            children = evaluated(space.clip(strategy.points(samples, space)))
+            samples = strategy.samples(key, 20, True)
+            children = evaluated(space.clip(strategy.points(samples, 20, space)))
             return strategy.after(samples, children, main.normalization), None
 
         main = Subpopulation.of(evaluated(space.sample(KEY, 20)), 20)
@@ -54,7 +60,8 @@ def test_a_parabola_stays_nearer_to_a_circle_than_a_line():
     angles = 1 + 0.1 * np.random.default_rng(0).permuted(np.tile([-1.3, 0, 1], (200, 1)), axis=1)
     parents = list(np.stack([np.cos(angles.T), np.sin(angles.T)], axis=-1))
     curved = np.arange(200) < 100
-    errors = abs(np.linalg.norm(jax.jit(interpolated)(KEY, parents, curved, space), axis=1) - 1)
+    children = parents[0] + jax.jit(interpolating_steps)(KEY, parents, curved, space)
+    errors = abs(np.linalg.norm(children, axis=1) - 1)
     assert errors[curved].max() < 1e-4 < np.median(errors[~curved]) / 10
 
 

@@ -8,12 +8,7 @@ from jaxtyping import Bool, Float
 from jaxmoea.algorithms._adaptive._archive import Archive, best_of_all, usual_length
 from jaxmoea.algorithms._adaptive._constraint_handling import relaxation_in
 from jaxmoea.algorithms._adaptive._duplicates import FEW_WORDS, WORDS, Seen, unseen, with_points
-from jaxmoea.algorithms._adaptive._evolution_strategy import (
-    MOST_VARIABLES,
-    Samples,
-    Strategy,
-    suits,
-)
+from jaxmoea.algorithms._adaptive._evolution_strategy import MOST_VARIABLES, Strategy, suits
 from jaxmoea.algorithms._adaptive._gains import Gains
 from jaxmoea.algorithms._adaptive._local_search import LocalSearch
 from jaxmoea.algorithms._adaptive._portfolio import Portfolio
@@ -159,14 +154,14 @@ class AdaptiveHV(HypervolumeBased[Search]):
             X = where_rows(moves >= 0, moved, X)
         # While every evaluation has failed, there is nothing to breed from.
         is_sampling = ~main.members.valid.any() | self._is_sampling(context)
-        X = when(is_sampling, lambda _: space.sample(new_key, count), X)
         if (strategy := memory.evolution_strategy) is not None and memory.gains is not None:
             steps = self.pop_size / context.pace / count
             its_turn = takes_the_step(turn_key, memory.gains, self.restarts, steps, context)
             its_turn &= ~is_sampling
-            samples = when(its_turn, lambda _: strategy.samples(sample_key, count), Samples(X, X))
-            X = jnp.where(its_turn, strategy.points(samples, space), X)
+            samples = strategy.samples(sample_key, count, its_turn)
+            X = jnp.where(its_turn, strategy.points(samples, count, space), X)
             strategies = jnp.where(its_turn, -1, strategies)
+        X = when(is_sampling, lambda _: space.sample(new_key, count), X)
         if memory.seen is not None:
             X = unseen(unseen_key, memory.seen, X, space, by_moves=not portfolio.first_move)
         return X, Note(strategies, samples, lesson and lesson.only((moved == X).all(axis=1)))

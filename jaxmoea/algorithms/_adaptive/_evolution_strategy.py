@@ -19,6 +19,7 @@ from jaxmoea.core.values._population import Population
 from jaxmoea.core.variables._space import Space
 from jaxmoea.kernels import (
     columns,
+    concatenate,
     indices,
     invert,
     nonzero,
@@ -28,7 +29,9 @@ from jaxmoea.kernels import (
     row,
     take,
     unit_rows,
+    when,
 )
+from jaxmoea.kernels._backend import per_backend
 from jaxmoea.kernels._shapes import RawKey
 from jaxmoea.weights import even_weights
 
@@ -77,29 +80,45 @@ class _Rates(NamedTuple):
         return _Rates(weights, mass, (mass + 2) / (n_var + mass + 5), rank_one, rank_mu)
 
 
-def _mirrored_orthogonal(key: RawKey, count: int, n_var: int) -> Float[Array, "count n_var"]:
-    """Cosine vectors of length √n with random signs, reflected at random, and their opposites."""
-    (first_key, sign_key, mirror_key), rows = random.split(key, 3), np.arange(-(-count // 2))
-    frequencies = (random.integers(first_key, (), n_var) + rows) % n_var + 0.5
-    cosines = jnp.cos(frequencies[:, None] * (np.arange(n_var)[None] + 0.5) * (np.pi / n_var))
+def _orthogonal(key: RawKey, count: int, n_var: int) -> Float[Array, "count n_var"]:
+    """Cosine vectors of length √n with random signs, reflected at random."""
+    (first_key, sign_key, mirror_key), rows = random.split(key, 3), np.arange(count)
+    table = np.cos(np.outer(*[np.arange(n_var) + 0.5] * 2) * np.pi / n_var)
+    frequencies = (random.integers(first_key, (), n_var) + rows) % n_var
+    cosines = take(jnp.asarray(table, float), frequencies)
     bases, shape = rows // n_var, (int(rows[-1]) // n_var + 1, n_var)
     signs = jnp.where(random.uniform(sign_key, shape) < 0.5, -1, 1)
     signs, mirrors = take((signs, unit_rows(random.normal(mirror_key, shape))), bases)
     vectors = math.sqrt(2) * signs * cosines
-    vectors -= 2 * (vectors * mirrors).sum(axis=1, keepdims=True) * mirrors
-    return jnp.concatenate([vectors, -vectors])[:count]
+    return vectors - 2 * (vectors * mirrors).sum(axis=1, keepdims=True) * mirrors
+
+
+def _mirrored(offsets: Float[Array, "pairs n_var"], count: int) -> Float[Array, "count n_var"]:
+    return concatenate(offsets, -offsets)[:count]
+
+
+def _per_pair(values: Float[Array, " children"], sign: int) -> Float[Array, "pairs 1"]:
+    """The value of each sample, plus or minus that of its opposite."""
+    own, opposite = jnp.pad(values, (0, len(values) % 2)).reshape(2, -1, 1)
+    return own + sign * opposite
 
 
 def _product(left: Float[Array, "inner a"], right: Float[Array, "inner b"]) -> Float[Array, "a b"]:
-    """`left.T @ right`, in a form that a CPU compiles into the loop around it."""
-    return reduce_over("sum", lambda rows: rows[0][:, None] * rows[1][None], (left, right))
+    """`left.T @ right`. For a CPU it has a form that is compiled into the loop around it."""
+    return per_backend(
+        lambda: reduce_over("sum", lambda rows: rows[0][:, None] * rows[1][None], (left, right)),
+        lambda: jnp.matmul(left.T, right, precision="highest"),
+    )
 
 
 class Samples(NamedTuple):
-    """Offsets from the mean, before and after the matrix has shaped them."""
+    """Offsets from the mean, before and after the matrix has shaped them.
 
-    raw: Float[Array, "children n_var"]
-    shaped: Float[Array, "children n_var"]
+    Each stands for two children, on opposite sides of the mean.
+    """
+
+    raw: Float[Array, "pairs n_var"]
+    shaped: Float[Array, "pairs n_var"]
 
 
 class Strategy(NamedTuple):
@@ -150,27 +169,33 @@ class Strategy(NamedTuple):
     def has_ended(self) -> Bool[Array, ""]:
         return self.stalled > _PATIENCE
 
-    def samples(self, key: RawKey, count: int) -> Samples:
-        raw = _mirrored_orthogonal(key, count, len(self.mean))
-        return Samples(raw, _product(raw.T, self.matrix))
+    def samples(self, key: RawKey, count: int, wanted: Bool[Array, ""]) -> Samples:
+        """For `count` children. Unless they are wanted, they are zeros that cost nothing."""
+        blank = jnp.zeros((-(-count // 2), len(self.mean)))
 
-    def points(self, samples: Samples, space: Space) -> Float[Array, "children n_var"]:
-        return self._scaled(samples) * (space.upper - space.lower)[None] + space.lower[None]
+        def drawn(_: Samples) -> Samples:
+            raw = _orthogonal(key, *blank.shape)
+            return Samples(raw, _product(raw.T, self.matrix))
 
-    def _scaled(self, samples: Samples) -> Float[Array, "children n_var"]:
-        return self.mean[None] + self.step_size * samples.shaped
+        return when(wanted, drawn, Samples(blank, blank))
+
+    def points(self, samples: Samples, count: int, space: Space) -> Float[Array, "count n_var"]:
+        return self._scaled(samples, count) * (space.upper - space.lower)[None] + space.lower[None]
+
+    def _scaled(self, samples: Samples, count: int) -> Float[Array, "count n_var"]:
+        return self.mean[None] + self.step_size * _mirrored(samples.shaped, count)
 
     def after(self, samples: Samples, children: Population, front: Normalization) -> "Strategy":
-        (count, n_var), (raw, shaped) = samples.raw.shape, samples
+        (count, n_var), (raw, shaped) = children.X.shape, samples
         sums, rates = _sums(self.weights, self.normalization, children), _Rates.of(count, n_var)
         median = row(sums, order(sums)[count // 2])
         spread = jnp.where(median < jnp.inf, median - sums.min(), jnp.inf)
         # A sample beyond a bound is evaluated on it, so it needs a cost that leads back.
-        scaled = self._scaled(samples)
+        scaled = self._scaled(samples, count)
         outside = (((scaled - jnp.clip(scaled, 0, 1)) / self.step_size) ** 2).mean(axis=1)
         costs = sums + jnp.where(spread < jnp.inf, spread, 0) * _OUTSIDE * outside
-        weights = take(jnp.asarray(rates.weights, float), invert(order(costs)))[:, None]
-        better = jnp.maximum(weights, 0)
+        weights = take(jnp.asarray(rates.weights, float), invert(order(costs)))
+        better, weights = _per_pair(jnp.maximum(weights, 0), -1), _per_pair(weights, 1)
         pull = math.sqrt(rates.mass * rates.path * (2 - rates.path)) * (better * raw).sum(axis=0)
         path = (1 - rates.path) * self.path + pull
         along = path[:, None] * _product(path[:, None], self.matrix) - self.matrix

@@ -14,16 +14,19 @@ _BEHIND = 0.3
 _LEAST_SPACING = 1e-3
 
 
-def interpolated(
+def interpolating_steps(
     key: RawKey,
     parents: list[Float[Array, "children n_var"]],
     curved: Bool[Array, " children"],
     space: Space,
 ) -> Float[Array, "children n_var"]:
-    """A parabola leaves a curved equality only in the third order of its parents' distances."""
-    (x, a, b), units = parents, nonzero(space.upper - space.lower)[None]
+    """From the first parent.
+
+    A parabola leaves a curved equality only in the third order of its parents' distances.
+    """
+    (x, a, b), per_unit = parents, 1 / nonzero(space.upper - space.lower)[None]
     to_a, to_b, between = (
-        jnp.sqrt(((offset / units) ** 2).sum(axis=1)) for offset in (a - x, b - x, b - a)
+        jnp.sqrt(((offset * per_unit) ** 2).sum(axis=1)) for offset in (a - x, b - x, b - a)
     )
     # The curve passes `x` at 0, `a` at 1, and `b` at this, by the lengths of the chords.
     beyond = jnp.where(to_b > to_a, 1 + between / nonzero(to_a), to_b / nonzero(to_b + between))
@@ -32,4 +35,4 @@ def interpolated(
     t = jnp.where(curved, (1 + _BEHIND) * u - _BEHIND, u)
     bends = curved & (jnp.abs(spacing) > _LEAST_SPACING)
     bend = jnp.where(bends, t * (t - 1) / jnp.where(bends, spacing, 1), 0)
-    return x + (t - bend * at_b)[:, None] * (a - x) + bend[:, None] * (b - x)
+    return (t - bend * at_b)[:, None] * (a - x) + bend[:, None] * (b - x)

@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from jaxmoea.algorithms._adaptive._constraint_handling import relaxation_in
-from jaxmoea.algorithms._adaptive._interpolation import interpolated
+from jaxmoea.algorithms._adaptive._interpolation import interpolating_steps
 from jaxmoea.algorithms._adaptive._local_search import MOVES, moves_for
 from jaxmoea.algorithms._adaptive._survival import Subpopulation
 from jaxmoea.algorithms._adaptive._variation import (
@@ -20,7 +20,6 @@ from jaxmoea.algorithms._adaptive._variation import (
     WHOLE_DIFFERENCE,
     breed,
     first_children,
-    inside,
     select_parents,
 )
 from jaxmoea.core.variables._space import Space
@@ -115,16 +114,15 @@ class Portfolio(NamedTuple):
         parents = select_parents(mating_key, subpopulations, sources, near)
         if kept.any():
             space = space.replace(blocks=tuple(b for b in space.blocks if b.kind != "permutation"))
-        reach_key, place_key, bound_key = random.split(random.stream(key), 3)
-        reach: Array | float = 1.0
+        crossed = functools.partial(first_children, self.crossover, parents, space)
+        operators, made = strategies % len(OPERATORS), breed
         if self.interpolates:
+            reach_key, place_key = random.split(random.stream(key))
             # A jump has no mates, so its near form is a shorter one.
             reach = jnp.where(near, _SHORTEST ** random.uniform(reach_key, (count,)), 1)[:, None]
-        crossed = functools.partial(first_children, self.crossover, parents, space)
-        X = breed(key, strategies % len(OPERATORS), parents, crossed, self.mutation, space, reach)
-        if self.interpolates:
-            between = interpolated(place_key, parents[:3], strategies > STRATEGIES, space)
-            X = where_rows(
-                strategies >= STRATEGIES, inside(bound_key, between, parents[0], space), X
-            )
+            steps = interpolating_steps(place_key, parents[:3], strategies > STRATEGIES, space)
+            operators = jnp.where(strategies < STRATEGIES, operators, WHOLE_DIFFERENCE)
+            whole_step = functools.partial(where_rows, strategies >= STRATEGIES, steps)
+            made = functools.partial(breed, reach=reach, whole_step=whole_step)
+        X = made(key, operators, parents, crossed, self.mutation, space)
         return jnp.where(kept[None], parents[0], X) if kept.any() else X

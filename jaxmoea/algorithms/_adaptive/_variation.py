@@ -121,8 +121,12 @@ def breed(
     mutation: Mutation,
     space: Space,
     reach: Array | float = 1.0,
+    whole_step: Callable[[Array], Array] = lambda difference: difference,
 ) -> Float[Array, "children n_var"]:
-    """Each child by its own operator. A jump goes up to `reach` times its variable's range."""
+    """Each child by its own operator. A jump goes up to `reach` times its variable's range.
+
+    `whole_step` may put other steps in the place of whole differences.
+    """
     cross_key, scale_key, one_key, few_key, jump_key, bound_key, mutation_key = random.split(key, 7)
     (x, a, b, any_member), each = parents, (len(operators), 1)
     difference = (a - b) * (_LEAST_SCALE + (1 - _LEAST_SCALE) * random.uniform(scale_key, each))
@@ -130,7 +134,7 @@ def breed(
     few = one | (random.uniform(few_key, x.shape) < _SPARSE_RATE)
     jump = (2 * random.uniform(jump_key, each) - 1) * reach * (space.upper - space.lower)[None]
     X = crossed(cross_key)
-    X = where_rows(operators == WHOLE_DIFFERENCE, x + difference, X)
+    X = where_rows(operators == WHOLE_DIFFERENCE, x + whole_step(difference), X)
     X = where_rows(operators == SPARSE_DIFFERENCE, jnp.where(few, any_member + difference, x), X)
     X = where_rows(operators == JUMP, jnp.where(one, x + jump, x), X)
     X = inside(bound_key, X, x, space)
