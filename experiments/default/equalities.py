@@ -85,7 +85,7 @@ def shares(case: Curved, algorithm: Any, seeds: range) -> np.ndarray:
 
 
 def _row(name: str) -> list[str]:
-    found = shares(case(name), jm.AdaptiveHV(), range(11))
+    found = shares(case(name), jm.AdaptiveHV(), range(31))
     return [name, f"{np.median(found):.1%}", f"{found.min():.1%}"]
 
 

@@ -9,7 +9,7 @@ import jaxmoea as jm
 from experiments.common import fronts_of, hypervolumes
 from experiments.default import equalities
 from jaxmoea.algorithms._adaptive._evolution_strategy import Strategy
-from jaxmoea.algorithms._adaptive._interpolation import interpolating_steps
+from jaxmoea.algorithms._adaptive._interpolation import steps_along_parabolas
 from jaxmoea.algorithms._adaptive._survival import Subpopulation
 
 KEY, N_VAR = np.array([1, 2], np.uint32), 8
@@ -55,14 +55,16 @@ def test_the_covariance_becomes_the_inverse_of_the_hessian():
     np.testing.assert_allclose(found.mean, 0.4, atol=1e-2)
 
 
-def test_a_parabola_stays_nearer_to_a_circle_than_a_line():
-    space = jm.Problem.external([-1, -1], [1, 1], 2).space
-    angles = 1 + 0.1 * np.random.default_rng(0).permuted(np.tile([-1.3, 0, 1], (200, 1)), axis=1)
+def test_a_parabola_keeps_to_a_circle_between_its_parents_and_beyond_them():
+    space, outward = jm.Problem.external([-1, -1], [1, 1], 2).space, np.arange(200) < 100
+    angles = 0.1 * np.random.default_rng(0).permuted(np.tile([-1.3, 0, 1], (200, 1)), axis=1)
+    angles[outward] = [0.1, 0.05, 0]
     parents = list(np.stack([np.cos(angles.T), np.sin(angles.T)], axis=-1))
-    curved = np.arange(200) < 100
-    children = parents[0] + jax.jit(interpolating_steps)(KEY, parents, curved, space)
-    errors = abs(np.linalg.norm(children, axis=1) - 1)
-    assert errors[curved].max() < 1e-4 < np.median(errors[~curved]) / 10
+    x, y = (parents[0] + jax.jit(steps_along_parabolas)(KEY, parents, outward, space)).T
+    # A chord would miss the circle by up to 1e-3 or more.
+    assert abs(np.hypot(x, y) - 1).max() < 1e-4
+    beyond = np.arctan2(y, x)[outward] - 0.1
+    assert 0 < beyond.min() < 0.005 and 0.04 < beyond.max() < 0.051
 
 
 @pytest.mark.exhaustive

@@ -51,7 +51,7 @@ class Relaxation(NamedTuple):
 HARD = Relaxation(share=0.7, zero_at=0.8, steepness=6, penalty=0.0)
 # Members gather at the edge of a hard tolerance. Whenever it shrinks, they all become infeasible at
 # once, and the ends of the front are lost. A penalty draws them in ahead of it.
-_SOFT = Relaxation(share=0.9, zero_at=0.9, steepness=4, penalty=0.1)
+_SOFT = Relaxation(share=0.9, zero_at=1.0, steepness=4, penalty=0.1)
 
 
 def relaxation_in(space: Space) -> Relaxation:

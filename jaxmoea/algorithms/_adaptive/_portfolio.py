@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from jaxmoea.algorithms._adaptive._constraint_handling import relaxation_in
-from jaxmoea.algorithms._adaptive._interpolation import interpolating_steps
+from jaxmoea.algorithms._adaptive._interpolation import steps_along_parabolas
 from jaxmoea.algorithms._adaptive._local_search import MOVES, moves_for
 from jaxmoea.algorithms._adaptive._survival import Subpopulation
 from jaxmoea.algorithms._adaptive._variation import (
@@ -23,16 +23,14 @@ from jaxmoea.algorithms._adaptive._variation import (
     select_parents,
 )
 from jaxmoea.core.variables._space import Space
-from jaxmoea.kernels import indices, random, where_rows
+from jaxmoea.kernels import indices, random
 from jaxmoea.kernels._shapes import Number, RawKey
 from jaxmoea.operators import SBX, Mutation, Operator, PolynomialMutation
 
-# Strategies that interpolate: one along a line, and then two along a parabola.
+# Strategies along parabolas: one that goes beyond an end of the front, and two that interpolate.
 _INTERPOLATIONS = 3
 # With more, interpolation and restarts earn nothing, and slow the escape from local fronts.
 _MOST_OBJECTIVES = 3
-# The least reach of a near jump, as a share of its variable's range.
-_SHORTEST = 0.1
 
 
 class Roster(NamedTuple):
@@ -111,18 +109,15 @@ class Portfolio(NamedTuple):
         from_helper = random.uniform(source_key, (count,)) < relaxation_in(space).share
         sources = (from_helper & space.constrained).astype(jnp.int32)
         near = (strategies >= len(OPERATORS)) & (random.uniform(near_key, (count,)) < self.nearness)
-        parents = select_parents(mating_key, subpopulations, sources, near)
+        at_an_end = strategies == STRATEGIES if self.interpolates else None
+        parents = select_parents(mating_key, subpopulations, sources, near, at_an_end)
         if kept.any():
             space = space.replace(blocks=tuple(b for b in space.blocks if b.kind != "permutation"))
         crossed = functools.partial(first_children, self.crossover, parents, space)
-        operators, made = strategies % len(OPERATORS), breed
-        if self.interpolates:
-            reach_key, place_key = random.split(random.stream(key))
-            # A jump has no mates, so its near form is a shorter one.
-            reach = jnp.where(near, _SHORTEST ** random.uniform(reach_key, (count,)), 1)[:, None]
-            steps = interpolating_steps(place_key, parents[:3], strategies > STRATEGIES, space)
-            operators = jnp.where(strategies < STRATEGIES, operators, WHOLE_DIFFERENCE)
-            whole_step = functools.partial(where_rows, strategies >= STRATEGIES, steps)
-            made = functools.partial(breed, reach=reach, whole_step=whole_step)
-        X = made(key, operators, parents, crossed, self.mutation, space)
+        operators, own_steps = strategies % len(OPERATORS), None
+        if at_an_end is not None:
+            steps = steps_along_parabolas(random.stream(key), parents[:3], at_an_end, space)
+            own_steps = strategies >= STRATEGIES, steps
+            operators = jnp.where(strategies >= STRATEGIES, WHOLE_DIFFERENCE, operators)
+        X = breed(key, operators, parents, crossed, self.mutation, space, own_steps)
         return jnp.where(kept[None], parents[0], X) if kept.any() else X

@@ -64,13 +64,25 @@ class OperatorCredit(NamedTuple):
         return self.rates(adaptation)[:STRATEGIES].reshape(2, -1).sum(axis=0)
 
 
+def _ends(subpopulations: Subpopulation) -> Int[Array, "subpopulations n_obj"]:
+    """The non-dominated member that is best in each objective."""
+    members = subpopulations.members
+    front = members.valid & (subpopulations.dominators == 0)
+    rows = [jnp.where(front, f, jnp.inf).argmin(axis=1) for f in columns(members.F)]
+    return jnp.stack(rows, axis=1).astype(jnp.int32)
+
+
 def select_parents(
     key: RawKey,
     subpopulations: Subpopulation,
     sources: Int[Array, " children"],
     near: Bool[Array, " children"],
+    at_an_end: Bool[Array, " children"] | None = None,
 ) -> list[Float[Array, "children n_var"]]:
-    """From each child's own subpopulation: a tournament's winner, two mates, and any member."""
+    """From each child's own subpopulation: a tournament's winner, two mates, and any member.
+
+    A child that is `at_an_end` has the best member in some objective in the winner's place.
+    """
     base_key, mates_key = random.split(key)
     held, count = subpopulations.dominators.shape[1], len(sources)
     members, dominators = jax.tree.map(
@@ -80,6 +92,11 @@ def select_parents(
     sizes = members.valid.reshape(-1, held).sum(axis=1, dtype=jnp.int32)
     first, valid = sources * held, take(sizes, sources)
     base = best_of(first[None] + random.integers(base_key, (2, count), valid[None]), [dominators])
+    if at_an_end is not None:
+        ends = _ends(subpopulations)
+        objectives = random.integers(random.stream(key), (count,), ends.shape[1])
+        end = take(ends.ravel(), sources * ends.shape[1] + objectives)
+        base = jnp.where(at_an_end, first + end, base)
     # One of the other rows: those from the base's on move up by one.
     drawn = first[None, None] + random.integers(
         mates_key, (_CANDIDATES, 2, count), valid[None, None] - 1
@@ -120,21 +137,18 @@ def breed(
     crossed: Callable[[RawKey], Float[Array, "children n_var"]],
     mutation: Mutation,
     space: Space,
-    reach: Array | float = 1.0,
-    whole_step: Callable[[Array], Array] = lambda difference: difference,
+    own_steps: tuple[Bool[Array, " children"], Float[Array, "children n_var"]] | None = None,
 ) -> Float[Array, "children n_var"]:
-    """Each child by its own operator. A jump goes up to `reach` times its variable's range.
-
-    `whole_step` may put other steps in the place of whole differences.
-    """
+    """Each child by its own operator. The flagged `own_steps` replace whole differences."""
     cross_key, scale_key, one_key, few_key, jump_key, bound_key, mutation_key = random.split(key, 7)
     (x, a, b, any_member), each = parents, (len(operators), 1)
     difference = (a - b) * (_LEAST_SCALE + (1 - _LEAST_SCALE) * random.uniform(scale_key, each))
     one = random.integers(one_key, each, space.n_var) == indices(space.n_var)[None]
     few = one | (random.uniform(few_key, x.shape) < _SPARSE_RATE)
-    jump = (2 * random.uniform(jump_key, each) - 1) * reach * (space.upper - space.lower)[None]
+    jump = (2 * random.uniform(jump_key, each) - 1) * (space.upper - space.lower)[None]
+    whole = difference if own_steps is None else where_rows(*own_steps, difference)
     X = crossed(cross_key)
-    X = where_rows(operators == WHOLE_DIFFERENCE, x + whole_step(difference), X)
+    X = where_rows(operators == WHOLE_DIFFERENCE, x + whole, X)
     X = where_rows(operators == SPARSE_DIFFERENCE, jnp.where(few, any_member + difference, x), X)
     X = where_rows(operators == JUMP, jnp.where(one, x + jump, x), X)
     X = inside(bound_key, X, x, space)
