@@ -15,6 +15,7 @@ _TABLES: dict[str, Callable[..., str]] = {
     "discrete": discrete.summary,
     "equalities": equalities.summary,
     "harder": harder.ablation,
+    "short-budgets": harder.short_budgets,
 }
 PARTS = ("cost", "suites", "ablation", *_TABLES, "grad-moead")
 

@@ -2,12 +2,14 @@
 
 import itertools
 
+import jax
 import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea.algorithms._adaptive._survival import dominator_counts
 
 SEEDS = 5
 ALONG = np.linspace(0, 1, 2001)
@@ -205,3 +207,23 @@ def test_ten_objectives_reach_the_sphere_and_its_corners():
     F = jm.minimize(jm.problems.DTLZ2(n_obj=10), jm.AdaptiveHV(30), evaluations=12_000).front()[1]
     assert len(F) == 30 and np.median(np.linalg.norm(F, axis=1)) < 1.03
     assert np.median(F.max(axis=0)) > 0.8
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+def test_a_row_is_beaten_by_less_violation_by_dominance_or_by_a_later_copy(constrained):
+    rng = np.random.default_rng(0)
+    F = rng.integers(0, 4, (40, 2)).astype(np.float32)
+    violation = rng.choice([0, 0, 1.0 * constrained, np.inf], len(F))
+    wins = [
+        [
+            v < own or (v == own and (f <= point).all() and ((f < point).any() or j > i))
+            for j, (f, v) in enumerate(zip(F, violation, strict=True))
+        ]
+        for i, (point, own) in enumerate(zip(F, violation, strict=True))
+    ]
+    counts = jax.jit(dominator_counts, static_argnums=1)(
+        jm.Population(F, F, violation), constrained
+    )
+    valid = violation < np.inf
+    np.testing.assert_array_equal(counts[valid], np.sum(wins, axis=1)[valid])
+    assert counts[~valid].min() >= valid.sum()

@@ -11,6 +11,7 @@ from experiments.default import equalities
 from jaxmoea.algorithms._adaptive._evolution_strategy import Strategy
 from jaxmoea.algorithms._adaptive._interpolation import steps_along_parabolas
 from jaxmoea.algorithms._adaptive._survival import Subpopulation
+from jaxmoea.kernels._backend import accelerator_forms
 
 KEY, N_VAR = np.array([1, 2], np.uint32), 8
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(N_VAR, N_VAR)))[0]
@@ -33,24 +34,27 @@ def test_samples_are_mirrored_orthogonal_and_favor_no_direction(count, n_var):
     np.testing.assert_allclose(np.cov(Z.reshape(-1, n_var).T), np.eye(n_var), atol=0.1)
 
 
-def test_the_covariance_becomes_the_inverse_of_the_hessian():
+@pytest.mark.first_case_only
+@pytest.mark.parametrize(("as_on_an_accelerator", "count"), [(False, 20), (True, 21)])
+def test_the_covariance_becomes_the_inverse_of_the_hessian(as_on_an_accelerator, count):
     space = jm.Problem.external([0] * N_VAR, [1] * N_VAR, 2).space
 
     def evaluated(X):
         costs = ((X - 0.4) @ HESSIAN * (X - 0.4)).sum(axis=1)
         return jm.Population(X, jnp.column_stack([costs, costs]), jnp.zeros(len(X)))
 
-    @jax.jit
     def searched(keys):
         def step(strategy, key):
-            samples = strategy.samples(key, 20, True)
-            children = evaluated(space.clip(strategy.points(samples, 20, space)))
+            samples = strategy.samples(key, count, True)
+            children = evaluated(space.clip(strategy.points(samples, count, space)))
             return strategy.after(samples, children, main.normalization), None
 
         main = Subpopulation.of(evaluated(space.sample(KEY, 20)), 20)
         return jax.lax.scan(step, Strategy.begun(KEY, main, jnp.int32(0), space), keys)[0]
 
-    found = searched(jm.kernels.random.keys(KEY, 55))
+    with accelerator_forms(as_on_an_accelerator):
+        found = jax.jit(jax.vmap(searched))(jm.kernels.random.keys(KEY, 55)[None])
+    found = jax.tree.map(lambda a: a[0], found)
     assert np.linalg.cond(found.matrix @ HESSIAN @ found.matrix.T) < 10 and found.has_ended
     np.testing.assert_allclose(found.mean, 0.4, atol=1e-2)
 
@@ -92,6 +96,12 @@ def test_correlated_variables_in_any_units_need_the_restarts():
 @pytest.mark.parametrize("name", ["A sphere in 3 variables", "A wave"])
 def test_a_curved_equality_is_followed_to_the_ends_of_the_front(name):
     assert equalities.shares(equalities.case(name), jm.AdaptiveHV(), range(5)).min() > 0.98
+
+
+@pytest.mark.exhaustive
+def test_a_front_grows_along_an_equality_from_the_point_where_the_helper_had_gathered():
+    case = equalities.case("A box of a given volume")
+    assert np.median(equalities.shares(case, jm.AdaptiveHV(), range(11))) > 0.98
 
 
 @pytest.mark.exhaustive
