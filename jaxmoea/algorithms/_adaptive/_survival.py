@@ -76,10 +76,9 @@ def dominator_counts(pool: Population, constrained: bool = True) -> Int[Array, "
 
     Of two equal rows the later beats the earlier, which lets a search drift across a plateau.
     """
-    rows, ours = indices(len(pool)), columns(pool.F)
-    if not constrained:
-        # Only empty slots then have a violation, and as the worst points they need none.
-        ours = tuple(jnp.where(pool.valid, axis, jnp.inf) for axis in ours)
+    # Without constraints only empty slots have a violation, and as the worst points they need none.
+    F = pool.F if constrained else jnp.where(pool.valid[:, None], pool.F, jnp.inf)
+    rows, ours = indices(len(pool)), columns(F)
 
     def wins(rival: tuple[Array, Array, Columns]) -> Array:
         index, violation, theirs = rival
