@@ -69,8 +69,8 @@ class AdaptiveHV(HypervolumeBased[Search]):
         survey: The share of the budget, up to five generations, that is first sampled at random, so
             that the search does not settle in the first basin that it meets.
         freedom: With constraints, the share of the budget for which a helper subpopulation ignores
-            them. Its tolerance then shrinks, and reaches 0 at the end of the budget. With 0,
-            it tolerates no violation from the start.
+            them. Its tolerance then shrinks, and reaches 0 at the end of the budget, or at 0.9
+            of it if no variable is real. With 0, it tolerates no violation from the start.
         crossover: The first of the four operators. It may take up to four parents.
         mutation: Applied after the first and the third operator.
         restarts: The evolution strategy may take steps within this share of the budget, or half of

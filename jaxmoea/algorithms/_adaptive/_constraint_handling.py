@@ -55,4 +55,7 @@ _SOFT = Relaxation(share=0.9, zero_at=1.0, steepness=4, penalty=0.1)
 
 
 def relaxation_in(space: Space) -> Relaxation:
-    return _SOFT if space.revision > 4 else HARD
+    if space.revision < 5:
+        return HARD
+    # Whole numbers have no thin band to close in on, and gain more from time spent feasible.
+    return _SOFT._replace(zero_at=0.9) if all(space.integer or [False]) else _SOFT
