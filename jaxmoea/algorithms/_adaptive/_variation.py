@@ -64,11 +64,11 @@ class OperatorCredit(NamedTuple):
         return self.rates(adaptation)[:STRATEGIES].reshape(2, -1).sum(axis=0)
 
 
-def _ends(subpopulations: Subpopulation) -> Int[Array, "subpopulations n_obj"]:
-    """The non-dominated member that is best in each objective."""
-    members = subpopulations.members
-    front = members.valid & (subpopulations.dominators == 0)
-    rows = [jnp.where(front, f, jnp.inf).argmin(axis=1) for f in columns(members.F)]
+def _ends(
+    F: Float[Array, "subpopulations held n_obj"], front: Bool[Array, "subpopulations held"]
+) -> Int[Array, "subpopulations n_obj"]:
+    """The member of each front that is best in each objective."""
+    rows = [jnp.where(front, f, jnp.inf).argmin(axis=1) for f in columns(F)]
     return jnp.stack(rows, axis=1).astype(jnp.int32)
 
 
@@ -89,11 +89,12 @@ def select_parents(
         lambda array: array.reshape(-1, *array.shape[2:]),
         (subpopulations.members, subpopulations.dominators),
     )
-    sizes = members.valid.reshape(-1, held).sum(axis=1, dtype=jnp.int32)
+    occupied = members.valid.reshape(-1, held)
+    sizes = occupied.sum(axis=1, dtype=jnp.int32)
     first, valid = sources * held, take(sizes, sources)
     base = best_of(first[None] + random.integers(base_key, (2, count), valid[None]), [dominators])
     if at_an_end is not None:
-        ends = _ends(subpopulations)
+        ends = _ends(subpopulations.members.F, occupied & (subpopulations.dominators == 0))
         objectives = random.integers(random.stream(key), (count,), ends.shape[1])
         end = take(ends.ravel(), sources * ends.shape[1] + objectives)
         base = jnp.where(at_an_end, first + end, base)
