@@ -102,8 +102,8 @@ def test_revision_1_keeps_the_earlier_rules():
     assert share_of_the_best(jm.minimize(problem_with(above=0.3), earlier, seeds=3)) < 0.8
     with pytest.warns(RuntimeWarning, match="NaN or infinite"):
         jm.minimize(problem_with(**STYLES["NaN beside a violation"]), earlier, generations=3)
-    with pytest.raises(ValueError, match="revision must be at most 4"):
-        jm.MOEAD(revision=5)
+    with pytest.raises(ValueError, match="revision must be at most 5"):
+        jm.MOEAD(revision=6)
 
 
 @pytest.mark.exhaustive
