@@ -77,6 +77,10 @@ class Controlled(Algorithm[_Memory]):
     def name(self) -> str:  # type: ignore[override]
         return f"controlled {label_of(self.algorithm)}"
 
+    @property
+    def uses_surrogate(self) -> bool:  # type: ignore[override]
+        return self.algorithm.uses_surrogate
+
     def _now(self, memory: _Memory) -> AnyAlgorithm:
         return self.algorithm.replace(**memory.options)
 
@@ -132,6 +136,9 @@ class Controlled(Algorithm[_Memory]):
             return act(memory._replace(inner=inner))
         is_last = context.turn + len(children) >= self.pop_size
         return when(is_last, act, memory._replace(inner=inner))
+
+    def expect(self, memory: _Memory, x: Array) -> _Memory:
+        return memory._replace(inner=self._now(memory).expect(memory.inner, x))
 
     def answer(self, memory: _Memory) -> Population:
         return self.algorithm.answer(memory.inner)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.core.values._constraint_units import in_own_units, in_users_units, violations
+from jaxmoea.core.values._constraint_units import in_columns, in_own_units, in_users_units
 from tests.costly.model import PLANNER
 from tests.helpers import BOX, KEY, population
 
@@ -94,7 +94,7 @@ def test_an_algorithm_that_builds_its_own_populations_reports_true_violations(ki
 
 def test_a_unit_is_the_geometric_mean_of_the_first_violations_and_then_stays():
     def told(G, units):
-        children = population(np.zeros((3, 2)), violations(np.array(G), 1)[:, 0])
+        children = population(np.zeros((3, 2)), in_columns(np.array(G), 1)[:, 0])
         return children, *in_own_units(children, jnp.array(G), units)
 
     given, first, units = told([[1.0, -1], [100, 0], [np.nan, 5]], jnp.zeros(2))
@@ -109,4 +109,4 @@ def test_a_unit_is_the_geometric_mean_of_the_first_violations_and_then_stays():
 
 def test_neighbouring_constraints_share_a_column_when_there_are_too_many():
     G = np.array([1.0, -2, 3, 4, 5])
-    assert violations(G, 3).tolist() == [1, 7, 5] and violations(G, 6).tolist()[3:] == [4, 5, 0]
+    assert in_columns(G, 3).tolist() == [1, 7, 5] and in_columns(G, 6).tolist() == [*G, 0]

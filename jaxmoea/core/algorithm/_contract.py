@@ -38,6 +38,8 @@ class Contract(Options, Generic[Memory]):
 
     name: ClassVar[str] = ""
     uses_gradients: ClassVar[bool] = False
+    # Whether it gets each constraint's value, and begins with every point of an evaluated `start`.
+    uses_surrogate: ClassVar[bool] = False
 
     def start(self, population: Population, context: Context) -> Memory:
         """The algorithm's memory, any pytree, given the evaluated initial population."""
@@ -57,6 +59,13 @@ class Contract(Options, Generic[Memory]):
     ) -> Memory:
         """The memory after the proposed points have been evaluated."""
         raise unwritten(self, "select")
+
+    def expect(self, memory: Memory, x: Float[Array, " n_var"]) -> Memory:
+        """Optional: the memory to propose from while a point is still being evaluated.
+
+        It is called for each such point in turn. `select` never gets what it returns.
+        """
+        return memory
 
     def answer(self, memory: Memory) -> Population:
         """The `pop_size` rows that the run offers as its result."""

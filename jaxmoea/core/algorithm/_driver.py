@@ -32,7 +32,7 @@ from jaxmoea.core.values._population import Population
 from jaxmoea.core.values._slopes import Pullback
 from jaxmoea.core.variables._space import Space
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import indices, with_row
+from jaxmoea.kernels._arrays import indices, take, with_row
 from jaxmoea.kernels._backend import per_backend, select
 from jaxmoea.kernels._ownership import is_ours
 from jaxmoea.kernels._settings import algorithm_settings
@@ -50,8 +50,9 @@ _PROPOSE, _REPAIR, _SELECT = _STREAMS = range(3)
 
 def first_size(algorithm: Contract[Memory], start: AnyArray | None) -> int:
     """How many points a run begins with."""
-    fits = start is None or len(start) <= algorithm.initial_size
-    return algorithm.initial_size if fits else algorithm.pop_size
+    if start is None or len(start) <= algorithm.initial_size:
+        return algorithm.initial_size
+    return len(start) if algorithm.uses_surrogate else algorithm.pop_size
 
 
 @algorithm_settings()
@@ -141,6 +142,9 @@ def tell(
     """Take in what the model gave for the asked points. Those not done become empty slots."""
     children, G = admitted(state.space, values).keep(done), values.G
     count = done.sum(dtype=jnp.int32)
+    if algorithm.uses_surrogate:
+        limits = G if state.space.constrained else G[:, :0]
+        children = children.replace(G=jnp.where(children.valid[:, None], limits, 0))
     if isinstance(state, FirstAsked):
         units = jnp.zeros(G.shape[1]) if _learns_units(algorithm, state, children, G) else None
         return _counted(_started(algorithm, state, children, G, units), children, count)
@@ -251,6 +255,8 @@ def _started(
 
 
 def _filled_out(population: Population, size: int) -> Population:
+    if len(population) > size:
+        return take(population, indices(size))
     return population if len(population) == size else population.padded(size)
 
 

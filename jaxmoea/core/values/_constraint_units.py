@@ -27,11 +27,12 @@ def _positive_parts(G: A) -> A:
     return xp.where(xp.isfinite(G), xp.maximum(G, 0), np.inf)
 
 
-def violations(G: Float[A, "*points k"], width: int) -> Float[A, "*points width"]:
-    """The constraints' positive parts in `width` columns, which neighbours share if need be."""
+def in_columns(G: Float[A, "*points k"], width: int) -> Float[A, "*points width"]:
+    """The constraints in `width` columns. Neighbours that must share one sum their violations."""
     xp: ModuleType = np if isinstance(G, np.ndarray) else jnp
     *rows, count = G.shape
-    parts, sharing = _positive_parts(G), -(-count // width)
+    sharing = -(-count // width)
+    parts = xp.where(xp.isfinite(G), G, np.inf) if sharing == 1 else _positive_parts(G)
     if sharing * width > count:
         parts = xp.concatenate([parts, xp.zeros((*rows, sharing * width - count), G.dtype)], -1)
     return parts if sharing == 1 else parts.reshape(*rows, width, sharing).sum(axis=-1)
@@ -48,7 +49,7 @@ def in_own_units(
     """The children as an algorithm is to compare them, and the units that are known after them."""
     if units is None:
         return children, None
-    parts = jnp.where(children.valid[:, None], violations(G, len(units)), 0)
+    parts = jnp.where(children.valid[:, None], in_columns(_positive_parts(G), len(units)), 0)
     worst, limits = parts.max(axis=0), jnp.finfo(parts.dtype)
 
     def learned(units: Array) -> Array:
@@ -62,7 +63,7 @@ def in_own_units(
     # However the division rounds, an infeasible point must pass for neither feasible nor failed.
     total = jnp.clip((parts / nonzero(units)[None]).sum(axis=1), limits.tiny, limits.max / 4)
     violation = jnp.where(children.valid & ~children.feasible, total, children.violation)
-    return Population(children.X, children.F, violation, children.violation), units
+    return children.replace(violation=violation, _measured_violation=children.violation), units
 
 
 def in_users_units(population: Population) -> Population:

@@ -22,6 +22,9 @@ class Population(Struct):
             They are huge at an infeasible point for which the model gave none.
         violation: `(size,)` total constraint violation: 0 where feasible, infinite for a failed
             evaluation or an empty slot. With several constraints, each counts in a unit of its own.
+        G: `(size, columns)` each constraint's value in the user's units, finite and at most 0 where
+            it is met. Only an algorithm that `uses_surrogate` gets it; otherwise it is None. A
+            Python model's constraints are followed by columns of zeros.
     """
 
     X: Float[Array, "size n_var"]
@@ -29,6 +32,7 @@ class Population(Struct):
     violation: Float[Array, " size"]
     # The total in the user's units, which results report, where `violation` is in others.
     _measured_violation: Float[Array, " size"] | None = None
+    G: Float[Array, "size columns"] | None = None
 
     def __len__(self) -> int:
         return len(self.violation)
@@ -66,6 +70,7 @@ class Population(Struct):
             jnp.pad(self.F, (extra, (0, 0))),
             jnp.pad(self.violation, extra, constant_values=jnp.inf),
             None if measured is None else jnp.pad(measured, extra),
+            None if self.G is None else jnp.pad(self.G, (extra, (0, 0))),
         )
 
 

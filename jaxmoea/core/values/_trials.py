@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmoea.core.values._constraint_units import violations
+from jaxmoea.core.values._constraint_units import in_columns
 from jaxmoea.files._json import plain, with_floats
 
 # What a model returns besides its objectives and constraints, by name.
@@ -103,12 +103,12 @@ class Trials:
         return Outputs(self.F[row], self.G[row], self.extras.get(row, {}), slopes)
 
     def rounded(self, width: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        """Objectives and `width` columns of violations, none of which rounds to 0."""
+        """Objectives and `width` columns of constraints, of which no violation rounds to 0."""
         with np.errstate(over="ignore"):
             if not self.G.size:
                 return self.F.astype(dtype), np.zeros((len(self.F), width), dtype)
-            parts = violations(self.G, width)
-            least = np.finfo(dtype).tiny * (parts > 0)
+            parts, limits = in_columns(self.G, width), np.finfo(dtype)
+            least = np.where(parts > 0, limits.tiny, limits.min)
             return self.F.astype(dtype), np.maximum(parts, least).astype(dtype)
 
     def as_arrays(self) -> dict[str, np.ndarray]:

@@ -53,8 +53,10 @@ def _blank_exchange(cell: Cell, size: int, shapes: Started[PyTree]) -> Exchange:
         slopes = table(space.n_obj + count, space.n_var)
         derivatives = Derivatives(np.zeros(rows[0], bool), table(count), slopes)
     keys = np.zeros((*rows, 2), np.uint32) if space.stochastic else None
-    columns = space.n_obj + (1 if units is None else units.shape[0]) + 1
-    return Exchange(table(space.n_var), keys, table(columns), derivatives)
+    width = 1 if units is None else units.shape[0]
+    if cell.algorithm.uses_surrogate:
+        width = cell.violation_columns if cell.trials_on_host else max(cell.constraint_count, 1)
+    return Exchange(table(space.n_var), keys, table(space.n_obj + width + 1), derivatives)
 
 
 class HostLoop:

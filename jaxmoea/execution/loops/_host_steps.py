@@ -18,7 +18,7 @@ from jaxmoea.core.algorithm._checks import check_same_shapes
 from jaxmoea.core.algorithm._contract import label_of
 from jaxmoea.core.algorithm._gradient_budget import charged, step_is_due
 from jaxmoea.core.algorithm._state import Asked, Started
-from jaxmoea.core.values._constraint_units import violations
+from jaxmoea.core.values._constraint_units import in_columns
 from jaxmoea.core.values._evaluations import Evaluated
 from jaxmoea.core.values._slopes import Slopes
 from jaxmoea.execution.evaluation._traced import evaluated
@@ -51,7 +51,7 @@ class Exchange(NamedTuple):
 
     points: Float[AnyArray, "runs children n_var"]
     keys: UInt32[AnyArray, "runs children 2"] | None
-    # Each point's objectives, its violations, and 1 if it has been evaluated.
+    # Each point's objectives, its constraints, and 1 if it has been evaluated.
     values: Float[AnyArray, "runs children columns"]
     derivatives: Derivatives | None
 
@@ -146,7 +146,7 @@ def assessed(
         X, keys = stored(row((points, so_far.keys), run))
         X, F, G, _ = evaluated(model, space, X, jnp.ones(len(X), bool), cast(Array, keys))
         width = values.shape[-1] - space.n_obj - 1
-        table = jnp.column_stack([F, violations(G, width), jnp.ones(len(X))])
+        table = jnp.column_stack([F, in_columns(G, width), jnp.ones(len(X))])
         points = with_row(points, run, X) if space.has_repair else points
         return so_far._replace(points=points, values=with_row(values, run, table))
 

@@ -146,7 +146,8 @@ class Cell:
     @property
     def violation_columns(self) -> int:
         """How many the host hands to the algorithm for each point of the first step."""
-        apart = normalizes_constraints(self.algorithm, self.algorithm.revision)
+        algorithm = self.algorithm
+        apart = algorithm.uses_surrogate or normalizes_constraints(algorithm, algorithm.revision)
         return PYTHON_COLUMNS if apart and self.problem.space.constrained else 1
 
     @functools.cached_property
