@@ -16,6 +16,7 @@ from .algorithms import ARMOEA as ARMOEA
 from .algorithms import CCMO as CCMO
 from .algorithms import DMEA as DMEA
 from .algorithms import GDE3 as GDE3
+from .algorithms import GPHV as GPHV
 from .algorithms import HAEA as HAEA
 from .algorithms import IBEA as IBEA
 from .algorithms import IDMEA as IDMEA

@@ -11,6 +11,7 @@ from jaxmoea.algorithms._ccmo import CCMO
 from jaxmoea.algorithms._dmea import DMEA, IDMEA
 from jaxmoea.algorithms._elitist import Elitist, Survivors
 from jaxmoea.algorithms._gde3 import GDE3
+from jaxmoea.algorithms._gp_hv._algorithm import GPHV
 from jaxmoea.algorithms._guided import Guided
 from jaxmoea.algorithms._haea import HAEA, MoHAEA
 from jaxmoea.algorithms._ibea import IBEA
@@ -42,6 +43,7 @@ __all__ = [
     "CCMO",
     "DMEA",
     "GDE3",
+    "GPHV",
     "HAEA",
     "IBEA",
     "IDMEA",

@@ -7,6 +7,7 @@ from jaxmoea.algorithms._ar_moea._algorithm import ARMOEA
 from jaxmoea.algorithms._ccmo import CCMO
 from jaxmoea.algorithms._dmea import DMEA, IDMEA
 from jaxmoea.algorithms._gde3 import GDE3
+from jaxmoea.algorithms._gp_hv._algorithm import GPHV
 from jaxmoea.algorithms._haea import HAEA, MoHAEA
 from jaxmoea.algorithms._ibea import IBEA
 from jaxmoea.algorithms._mo_cma_es import MOCMAES
@@ -37,7 +38,7 @@ _CLASSES: tuple[type[AnyAlgorithm], ...] = (
     *(AdaW, MOEADURAW, ARMOEA, RVEAStar),
     *(PaEpsilonMyDE, ApaEpsilonMyDE, HAEA, MoHAEA, DMEA, IDMEA),
     *(SMSEMOA, AGEMOEA2, GDE3, IBEA, MOCMAES, CCMO),
-    HVAscent,
+    *(HVAscent, GPHV),
 )
 _BY_NAME = {cls.name: cls for cls in _CLASSES}
 DEFAULT = "default"
@@ -92,5 +93,7 @@ def sized_for(algorithm: AnyAlgorithm, evaluations: object, start: int = 0) -> A
         return algorithm
     whole_number("evaluations", budget, 2)
     # The default keeps few members by itself. The others need some generations to search at all.
-    size = budget if isinstance(algorithm, AdaptiveHV) else max(budget // 4, _LEAST_SIZE, start)
+    size = (
+        budget if isinstance(algorithm, AdaptiveHV | GPHV) else max(budget // 4, _LEAST_SIZE, start)
+    )
     return algorithm.replace(pop_size=min(size, budget))
