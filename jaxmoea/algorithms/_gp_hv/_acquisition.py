@@ -3,47 +3,72 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
 from jaxmoea.algorithms._gp_hv._gain import exact_gain, scalarized_gain
 from jaxmoea.algorithms._gp_hv._observations import Observations
+from jaxmoea.algorithms._gp_hv._process import squared_distances
 from jaxmoea.algorithms._gp_hv._surrogate import Surrogate
-from jaxmoea.kernels import extents, nonzero
+from jaxmoea.core.variables._space import Space
+from jaxmoea.kernels import extents, random
 from jaxmoea.pareto import first_front
 
-# Gives the logarithm of the worth of each of some points in the unit cube.
+# Gives the logarithm of the worth of each of some points, which are columns in the unit cube.
 Acquisition = Callable[[Array], Array]
 _MOST_EXACT = 3
+# How far beyond the front the reference point is at least: in the front's ranges, and, since a
+# front of few points says little, in typical values divided by the number of points.
+_MARGIN, _MARGIN_OF_FEW = 0.1, 0.3
+# A local step keeps about this near the front's points, and takes the deviations to be larger.
+_RADIUS, _LOCAL_DOUBT = 0.3, 1.5
+# What a column of a choice counts for in that distance.
+_OPTION_WEIGHT = 0.2
+
+
+def _reference(luck: Array, F: Array, front: Array, surrogate: Surrogate) -> Array:
+    """Between just beyond the front, which fills it in, and the worst values, which extends it."""
+    ideal, nadir = extents(F, front)
+    few = _MARGIN_OF_FEW * surrogate.typical / jnp.maximum(front.sum(), 1)
+    near = (1 + _MARGIN) * (nadir - ideal) + few
+    far = jnp.maximum(extents(F, surrogate.ordinary)[1] - ideal, near)
+    return ideal + near * (far / near) ** luck
+
+
+def _column_weights(space: Space) -> Float[np.ndarray, "n_var 1"]:
+    weights = np.ones((space.n_var, 1), np.float32)
+    for block in (block for block in space.blocks if block.kind == "choice"):
+        weights[block.columns] = _OPTION_WEIGHT
+    return weights
 
 
 def acquisition_of(
-    key: Array,
-    seen: Observations,
-    surrogate: Surrogate,
-    margin: Float[Array, ""] | float,
-    noisy: bool,
+    key: Array, space: Space, seen: Observations, surrogate: Surrogate, local_share: Array | float
 ) -> tuple[Acquisition, Bool[Array, " size"]]:
-    """Also the rows that make the front, among which pending points count as they are predicted."""
-    believed = surrogate.predicted(surrogate.X, False)
-    measured = seen.points.F - surrogate.origins[None]
-    F = jnp.where(seen.pending[:, None] | noisy, believed.mean.T, measured)
-    counts = surrogate.ordinary & seen.points.feasible
-    front = first_front(F, counts | (seen.pending & (believed.log_chance > jnp.log(0.5))))
-    ideal, nadir = (jnp.where(front.any(), end, 0) for end in extents(F, front))
-    # A front of few points says little about the range that the whole has.
-    span = nonzero(
-        (1 + margin) * (nadir - ideal) + 1.0 * surrogate.units / jnp.maximum(front.sum(), 1) ** 1
-    )
-    scaled = jnp.where(front[:, None], (F - ideal[None]) / span[None], 1)
-    gain = exact_gain(scaled) if len(span) <= _MOST_EXACT else scalarized_gain(key, scaled)
+    """Also the rows that make the front, among which pending points count as they are predicted.
+
+    A process that fits badly expects most from far corners, and from beyond the front's ends. So
+    a share of the steps is local: it stays near the front's points, and gains only between them.
+    """
+    (estimates, likely), (luck_key, gain_key) = surrogate.estimated(), random.split(key)
+    F = jnp.where(seen.pending[:, None] | space.stochastic, estimates, surrogate.F)
+    front = first_front(F, (surrogate.ordinary & seen.points.feasible) | (seen.pending & likely))
+    reach, kind = random.uniform(luck_key, (2,))
+    is_local, weights = kind < local_share, _column_weights(space)
+    reference = _reference(reach, F, front, surrogate)
+    floor = jnp.where(is_local & (front.sum() > 2), extents(F, front)[0], 0)
+    given = jnp.where(front[:, None], F, reference[None]), floor, reference
+    gain = exact_gain(*given) if space.n_obj <= _MOST_EXACT else scalarized_gain(gain_key, *given)
 
     def worth(at: Array) -> Array:
-        mean, deviation, log_chance = surrogate.predicted(at, not noisy and True)
-        mean = jnp.clip((mean - ideal[:, None]) / span[:, None], -1e3, 1e6)
-        deviation = jnp.clip(deviation / span[:, None], 1e-9, 1e3)
+        # Without noise, what a process takes for noise is detail that a new point may profit from.
+        mean, deviation, log_chance = surrogate.predicted(at, not space.stochastic)
+        deviation = jnp.clip(deviation * jnp.where(is_local, _LOCAL_DOUBT, 1), 1e-6, 3)
         # Where no gain is expected anywhere, the least known point wins.
-        hope = gain(mean, deviation) + 1e-12 * deviation.sum(axis=0)
-        return log_chance + jnp.where(front.any(), jnp.log(hope), 0)
+        hope = gain(jnp.clip(mean, -30, 30), deviation) + 1e-20 * deviation.sum(axis=0)
+        distances = squared_distances(at * weights, surrogate.X * weights)
+        away = jnp.where(front[None], distances, space.n_var).min(axis=1) / (2 * _RADIUS**2)
+        return log_chance + jnp.where(front.any(), jnp.log(hope) - is_local * away, 0)
 
     return worth, front

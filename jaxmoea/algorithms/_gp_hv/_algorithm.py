@@ -1,7 +1,9 @@
 """gp-hv."""
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
@@ -14,9 +16,9 @@ from jaxmoea.algorithms._gp_hv._surrogate import output_count, surrogate_of
 from jaxmoea.core.algorithm._algorithm import Algorithm
 from jaxmoea.core.algorithm._context import Context
 from jaxmoea.core.values._population import Population
+from jaxmoea.core.variables._space import Space
 from jaxmoea.kernels import order, random, take
-from jaxmoea.options import number, size
-from jaxmoea.pareto import dominator_count
+from jaxmoea.options import probability, size
 
 # Steps of the hyperparameters' search: at first, and then from where the last search ended.
 _FIRST_STEPS, _STEPS = 30, 4
@@ -27,18 +29,64 @@ class _Memory(NamedTuple):
     hyperparameters: Hyperparameters
 
 
+# A run traces `propose` more than once, and JAX then finds this in its cache.
+@functools.partial(jax.jit, static_argnames=("candidates", "rounds"))
+def _next_point(
+    memory: _Memory, key: Array, space: Space, local: float, candidates: int, rounds: int
+) -> tuple[Array, Hyperparameters]:
+    (seen, start), (worth_key, search_key), X = memory, random.split(key), memory.seen.points.X
+    steps = jnp.where((start.moves != 0).any(), _STEPS, _FIRST_STEPS)
+    surrogate, found = surrogate_of(seen, in_unit_cube(space, X), start, steps)
+    worth, front = acquisition_of(worth_key, space, seen, surrogate, local)
+    promising = jnp.where(front.any(), front, seen.tried)
+    avoided = seen.tried & (not space.stochastic)
+    x = best_candidate(search_key, space, worth, X, promising, avoided, candidates, rounds)
+    return x, found
+
+
 class GPHV(Algorithm[_Memory]):
-    """Bayesian optimization by Gaussian processes and the expected gain in hypervolume."""
+    """Bayesian optimization by Gaussian processes and the expected gain in hypervolume.
+
+    Use it when evaluations are costly and number a few hundred at most. It fits a process to each
+    objective, to each constraint and to failures, and proposes the point with the greatest expected
+    gain, times its chance of being feasible. Above three objectives, the gain is estimated from
+    weighted scalarizations.
+
+    Args:
+        capacity: How many evaluations the processes hold; `pop_size` if that is more. After that,
+            a new one replaces the oldest that is dominated. If you only name the algorithm, this
+            follows the budget and `start`, up to 400. A step's time grows faster than its square.
+        random_points: How many points are drawn at random before the first fit, less any `start`.
+        batch: How many points a step proposes, each as if the earlier ones were being evaluated.
+        local: The share of steps that stay near the front's points, which helps on rough models.
+        candidates: How many points are scored in each round of the search for a proposal.
+        rounds: How many rounds that search has.
+
+    References:
+        M. Emmerich, K. Giannakoglou and B. Naujoks. "Single- and multiobjective evolutionary
+        optimization assisted by Gaussian random field metamodels." IEEE Transactions on
+        Evolutionary Computation, 2006.
+
+    Examples:
+        >>> import jaxmoea as jm
+        >>> result = jm.minimize("re21", "gp-hv", evaluations=30)
+        >>> len(result.front()[1]) > 15
+        True
+    """
 
     name = "gp-hv"
     uses_surrogate = True
 
-    capacity: int = size(100, low=4)
+    capacity: int = size(100)
     random_points: int = size(10)
     batch: int = size(1)
+    local: float = probability(0.6)
     candidates: int = size(256)
     rounds: int = size(8)
-    margin: float = number(0.1, high=100.0)
+
+    def check_together(self) -> None:
+        if self.batch > self.pop_size:
+            raise ValueError(f"batch must be at most pop_size={self.pop_size}, not {self.batch}.")
 
     @property
     def children_per_step(self) -> int:
@@ -46,47 +94,47 @@ class GPHV(Algorithm[_Memory]):
 
     @property
     def initial_size(self) -> int:
-        is_whole = self.batch == self.pop_size
-        return self.pop_size if is_whole else min(self.random_points, self.pop_size)
+        in_steps = self.batch < self.pop_size
+        return min(self.random_points, self.pop_size) if in_steps else self.pop_size
 
     @property
     def objective_range(self) -> tuple[int, int | None]:
         return 1, None
 
+    @property
+    def _rows(self) -> int:
+        return max(self.capacity, self.pop_size)
+
+    def working_values(self, n_var: int, n_obj: int) -> int:
+        # With room for a few dozen constraints.
+        return self._rows * (self._rows * (n_var + n_obj + 48) + 8 * n_obj * self.candidates)
+
+    def lasting_options(self, memory: _Memory, space: Space) -> dict[str, tuple[object, object]]:
+        return {"capacity": (memory.seen.arrival.shape[-1], self._rows)}
+
     def start(self, population: Population, context: Context) -> _Memory:
-        seen = Observations.of(population, max(self.capacity, self.pop_size))
-        return _Memory(seen, Hyperparameters.initial(output_count(population), context.space.n_var))
+        settings = Hyperparameters.initial(output_count(population), context.space.n_var)
+        return _Memory(Observations.of(population, self._rows), settings)
 
     def expect(self, memory: _Memory, x: Float[Array, " n_var"]) -> _Memory:
         return memory._replace(seen=memory.seen.expecting(x))
 
     def propose(self, memory: _Memory, context: Context) -> tuple[Array, Hyperparameters]:
-        space = context.space
+        def one(memory: _Memory, key: Array) -> tuple[_Memory, Array]:
+            given = context.space, self.local, self.candidates, self.rounds
+            x, found = _next_point(memory, key, *given)
+            memory = memory._replace(hyperparameters=found)
+            return self.expect(memory, x) if self.batch > 1 else memory, x
 
-        def next_point(memory: _Memory, key: Array) -> tuple[_Memory, Array]:
-            (seen, start), (gain_key, search_key) = memory, random.split(key)
-            steps = jnp.where((start.last_steps != 0).any(), _STEPS, _FIRST_STEPS)
-            surrogate, found = surrogate_of(seen, in_unit_cube(space, seen.points.X), start, steps)
-            worth, front = acquisition_of(gain_key, seen, surrogate, self.margin, space.stochastic)
-            promising = jnp.where(front.any(), front, seen.tried)
-            avoided = seen.tried & (not space.stochastic)
-            given = seen.points.X, promising, avoided, self.candidates, self.rounds
-            x = best_candidate(search_key, space, worth, *given)
-            return self.expect(_Memory(seen, found), x), x
-
-        after, X = lax.scan(next_point, memory, random.keys(context.key, self.batch))
+        after, X = lax.scan(one, memory, random.keys(context.key, self.batch))
         return X, after.hyperparameters
 
     def select(
         self, memory: _Memory, children: Population, note: Hyperparameters, context: Context
     ) -> _Memory:
-        seen, _ = lax.scan(
-            lambda seen, child: (seen.with_point(child), None), memory.seen, children
-        )
+        seen, _ = lax.scan(lambda seen, new: (seen.with_point(new), None), memory.seen, children)
         return _Memory(seen, note)
 
     def answer(self, memory: _Memory) -> Population:
-        points = memory.seen.points
-        beaten_by = dominator_count(points, points)
-        crowding = memory.seen.crowding(points.valid & (beaten_by == 0))
-        return take(points, order(~points.valid, beaten_by, crowding)[: self.pop_size])
+        beaten_by, gaps = memory.seen.ranking()
+        return take(memory.seen.points, order(beaten_by, -gaps)[: self.pop_size])

@@ -8,12 +8,12 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from jaxmoea.core.values._population import Population
-from jaxmoea.kernels import columns, indices, row, squared_distance, take, to_unit_box, with_row
+from jaxmoea.kernels import columns, indices, row, squared_distance, to_unit_box, with_row
 from jaxmoea.pareto import dominator_count
 
 
 class Observations(NamedTuple):
-    """A table of fixed size. Once it is full, a new point replaces the oldest one that is beaten."""
+    """A table of fixed size. Once it is full, a new point replaces the oldest beaten one."""
 
     points: Population
     # The order in which the rows came, and -1 for a free row.
@@ -23,7 +23,7 @@ class Observations(NamedTuple):
     @staticmethod
     def of(population: Population, capacity: int) -> "Observations":
         count = min(len(population), capacity)
-        points = take(population, indices(count)).padded(capacity)
+        points = jax.tree.map(lambda table: table[:count], population).padded(capacity)
         # Start points come with the best first, so the last of them count as the oldest.
         arrival = jnp.maximum(count - 1 - indices(capacity), -1)
         return Observations(points, arrival, jnp.zeros(capacity, bool))
@@ -32,26 +32,25 @@ class Observations(NamedTuple):
     def tried(self) -> Bool[Array, " capacity"]:
         return self.arrival >= 0
 
-    def crowding(self, best: Bool[Array, " capacity"]) -> Float[Array, " capacity"]:
-        """For each of the best rows, how near the nearest of those that came before it is."""
+    def ranking(self) -> tuple[Int[Array, " capacity"], Float[Array, " capacity"]]:
+        """How many rows beat each, and how far it is from the nearest earlier unbeaten row."""
+        beaten_by = jnp.where(self.points.valid, dominator_count(self.points, self.points), 2**30)
+        best = beaten_by == 0
         F = columns(to_unit_box(self.points.F, best))
         gaps = squared_distance([f[:, None] for f in F], [f[None] for f in F])
         earlier = best[None] & (self.arrival[None] < self.arrival[:, None])
-        return -jnp.where(earlier, gaps, jnp.inf).min(axis=1)
+        return beaten_by, jnp.where(earlier, gaps, jnp.inf).min(axis=1)
 
     def _spare_row(self) -> Int[Array, ""]:
-        best = self.points.valid & (dominator_count(self.points, self.points) == 0)
-        beaten = ~best & ~self.pending
+        beaten_by, gaps = self.ranking()
+        beaten = (beaten_by > 0) & ~self.pending
         oldest = jnp.where(beaten, self.arrival, jnp.iinfo(jnp.int32).max).argmin()
-        most_crowded = jnp.where(best, self.crowding(best), -jnp.inf).argmax()
-        return jnp.where(beaten.any(), oldest, most_crowded)
+        return jnp.where(beaten.any(), oldest, jnp.where(self.pending, jnp.inf, gaps).argmin())
 
     def with_point(self, point: Population, pending: bool = False) -> "Observations":
         """`point` is one row, without its axis."""
-        new, place = (
-            Observations(point, self.arrival.max() + 1, jnp.array(pending)),
-            self._spare_row(),
-        )
+        new = Observations(point, self.arrival.max() + 1, jnp.array(pending))
+        place = self._spare_row()
         return jax.tree.map(lambda table, value: with_row(table, place, value), self, new)
 
     def expecting(self, x: Float[Array, " n_var"]) -> "Observations":

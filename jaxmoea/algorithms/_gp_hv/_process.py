@@ -1,8 +1,8 @@
 """A Gaussian process of one output, over points in the unit cube.
 
-Its kernel is Matérn 5/2 with a length for each variable. It models `asinh(value / knee)`, which is
-linear below the knee and logarithmic above, so that a long tail does not hide small differences.
-The mean and the variance have closed forms. The lengths, the noise and the knee are fitted.
+Its kernel is Matérn 5/2. Each variable has a length, and a bend that stretches one end of its
+range. Values are warped by `log(1 + value / knee)`, mirrored below 0, so that a long tail does not
+hide small differences. The mean and the variance have closed forms, and the rest is fitted.
 """
 
 from typing import NamedTuple
@@ -12,21 +12,30 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from jaxmoea.kernels import nonzero
+from jaxmoea.kernels import nonzero, select
 
-# The logarithms of a length, of the noise's share of the variance, and of the knee: the mean and
-# the deviation of each one's normal prior, and its limits. Less noise would be lost in rounding.
-_LENGTH = -0.7, 1.2, -4.0, 5.0
-_NOISE = -9.0, 3.0, -13.0, 1.0
-_KNEE = 1.0, 1.5, -3.0, 5.0
-_FIRST_STEP, _LEAST_STEP, _GREATEST_STEP = 0.3, 0.05, 0.7
+# For the logarithm of each hyperparameter: its normal prior's mean and deviation, and its limits.
+# A wider prior lets a few points show that a variable does not matter, which often proves wrong.
+_LENGTH = -1.4, 0.6, -4.0, 5.0
+_BEND = 0.0, 1.5, -3.0, 3.0
+# As a share of the variance. Any less would be lost in rounding.
+_NOISE = -6.0, 2.5, -13.0, 1.0
+# An objective cannot be predicted to fall by more than its knee, so a low one stalls the search.
+_KNEE = 1.0, 1.5, 0.0, 4.0
+_FIRST_MOVE, _LEAST_MOVE, _GREATEST_MOVE = 0.3, 0.05, 0.7
+
+
+def _prior(n_var: int) -> Float[np.ndarray, "4 count"]:
+    # Distances grow with the root of the number of variables (Hvarfner, Hellsten and Nardi, 2024).
+    length = np.add(_LENGTH, [np.log(n_var) / 2, 0, 0, 0])
+    return np.array([*[length] * n_var, *[_BEND] * n_var, _NOISE, _KNEE]).T
 
 
 class Hyperparameters(NamedTuple):
-    """The logarithms of the lengths, the noise and the knee, with the state of their search."""
+    """The logarithms of the lengths, the bends, the noise and the knee, and their latest moves."""
 
     logs: Float[Array, "*outputs count"]
-    last_steps: Float[Array, "*outputs count"]
+    moves: Float[Array, "*outputs count"]
 
     @staticmethod
     def initial(outputs: int, n_var: int) -> "Hyperparameters":
@@ -34,23 +43,30 @@ class Hyperparameters(NamedTuple):
         return Hyperparameters(logs, jnp.zeros_like(logs))
 
 
-def _prior(n_var: int) -> Float[np.ndarray, "4 count"]:
-    # Distances grow with the root of the number of variables (Hvarfner, Hellsten and Nardi, 2024).
-    length = np.add(_LENGTH, [np.log(n_var) / 2, 0, 0, 0])
-    return np.array([*[length] * n_var, _NOISE, _KNEE]).T
+def squared_distances(A: Float[Array, "n_var a"], B: Float[Array, "n_var b"]) -> Array:
+    """From differences, which a matrix product would round away. XLA's own sum is much slower."""
+
+    def add(total: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + (pair[0][:, None] - pair[1][None]) ** 2, None
+
+    return lax.scan(add, jnp.zeros((A.shape[1], B.shape[1])), (A, B), unroll=16)[0]
 
 
-def _squared_gaps(A: Array, B: Array, logs: Array) -> Float[Array, "n_var a b"]:
-    """From differences, since a matrix product would round those of near points away."""
-    a, b = (X.T * jnp.exp(-logs[:-2, None]) for X in (A, B))
-    return 5 * (a[:, :, None] - b[:, None]) ** 2
+def _bent(X: Float[Array, "n_var points"], logs: Array) -> Array:
+    return X / (X + (1 - X) * jnp.exp(logs[len(X) : -2, None]))
 
 
-def _correlations(A: Array, B: Array, logs: Array) -> tuple[Array, Array]:
-    """Also their slopes with respect to the squared distance."""
-    squared = _squared_gaps(A, B, logs).sum(axis=0)
+def _places(X: Float[Array, "n_var points"], logs: Array) -> Array:
+    """The coordinates in which the kernel measures distances."""
+    return _bent(X, logs) * (5**0.5 * jnp.exp(-logs[: len(X), None]))
+
+
+def _correlations(A: Array, B: Array) -> tuple[Array, Array]:
+    """Between two sets of places, and their slopes with respect to the squared distance."""
+    squared = squared_distances(A, B)
     distance = jnp.sqrt(squared)
-    decay = jnp.exp(-jnp.minimum(distance, 20))
+    # Numbers too near 0 would slow a CPU down.
+    decay = jnp.exp(-jnp.minimum(distance, 30))
     return (1 + distance + squared / 3) * decay, -(1 + distance) * decay / 6
 
 
@@ -58,97 +74,101 @@ def _whitener(K: Array, noise: Array, rows: Bool[Array, " size"]) -> Float[Array
     """The inverse of the Cholesky factor of some rows' covariance, and 0 in the other rows."""
     identity = jnp.eye(len(K))
 
-    def with_more_noise(attempt: tuple[Array, Array]) -> tuple[Array, Array]:
-        noisy = jnp.where(rows[:, None] & rows[None], K + attempt[0] * identity, identity)
-        return 8 * attempt[0], lax.linalg.cholesky(noisy, symmetrize_input=False)
+    def attempt(last: tuple[Array, Array]) -> tuple[Array, Array]:
+        noisy = jnp.where(rows[:, None] & rows[None], K + last[0] * identity, identity)
+        return 8 * last[0], lax.linalg.cholesky(noisy, symmetrize_input=False)
 
-    # Rounding can leave the covariance of repeated points without a factor.
+    # Rounding can leave the covariance of repeated points without a factor. More noise mends that.
     _, root = lax.while_loop(
-        lambda attempt: jnp.isnan(attempt[1][-1, -1]) & (attempt[0] < 100),
-        with_more_noise,
+        lambda last: jnp.isnan(last[1][-1, -1]) & (last[0] < 100),
+        attempt,
         (noise, jnp.full_like(K, jnp.nan)),
     )
     return lax.linalg.triangular_solve(root, identity * rows[None], left_side=True, lower=True)
 
 
 class Process(NamedTuple):
-    """The posterior of one output, after warping."""
+    """The posterior of the warped values. Points are columns here."""
 
     logs: Float[Array, "*outputs count"]
     mean: Float[Array, "*outputs"]
     variance: Float[Array, "*outputs"]
+    # Its mean at the points that it was fitted to.
+    estimates: Float[Array, "*outputs size"]
     weights: Float[Array, "*outputs size"]
     whitener: Float[Array, "*outputs size size"]
+
+    @staticmethod
+    def blank(size: int, logs: Float[Array, "*outputs count"]) -> "Process":
+        shapes = (), (), (size,), (size,), (size, size)
+        return Process(logs, *(jnp.zeros((*logs.shape[:-1], *shape)) for shape in shapes))
 
     @property
     def knee(self) -> Array:
         return jnp.exp(self.logs[..., -1])
 
-    @property
-    def noise(self) -> Array:
-        """As a share of the variance."""
-        return jnp.exp(self.logs[..., -2])
-
     def predicted(self, X: Array, at: Array, with_noise: bool) -> tuple[Array, Array]:
         """The mean and the standard deviation at some points. `X` is what it was fitted to."""
-        K = _correlations(X, at, self.logs)[0]
-        unexplained = jnp.maximum(1 - ((self.whitener @ K) ** 2).sum(axis=0), 1e-7)
-        share = unexplained + with_noise * self.noise
+        K = _correlations(_places(X, self.logs), _places(at, self.logs))[0]
+        unexplained = jnp.maximum(1 - jnp.ones(len(K)) @ (self.whitener @ K) ** 2, 1e-7)
+        share = unexplained + with_noise * jnp.exp(self.logs[-2])
         return self.mean + self.weights @ K, jnp.sqrt(self.variance * share)
 
 
-def conditioned(X: Array, y: Array, known: Array, logs: Array) -> tuple[Process, Array]:
-    """The process, and the slopes of its log likelihood with respect to `logs`."""
-    (K, slopes), noise = _correlations(X, X, logs), jnp.exp(logs[-2])
-    whitener, u = _whitener(K, noise, known), jnp.where(known, y * jnp.exp(-logs[-1]), 0)
-    ones, values = whitener.sum(axis=1), whitener @ jnp.arcsinh(u)
+def conditioned(
+    X: Array, y: Array, known: Array, logs: Array, rows: Array, otherwise: Array
+) -> tuple[Process, Array]:
+    """The process, and the slopes of the log likelihood of `y` with respect to `logs`.
+
+    Those of the `rows` that are not `known` take their warped values from `otherwise`.
+    """
+    places, noise = _places(X, logs), jnp.exp(logs[-2])
+    (K, slopes), u = _correlations(places, places), jnp.where(known, y * jnp.exp(-logs[-1]), 0)
+    whitener, warped = _whitener(K, noise, rows), jnp.sign(u) * jnp.log1p(abs(u))
+    ones, values = jnp.stack([jnp.ones_like(u), jnp.where(known, warped, otherwise)]) @ whitener.T
     mean = ones @ values / nonzero(ones @ ones)
     residuals = values - mean * ones
     variance = residuals @ residuals / jnp.maximum(known.sum() - 1, 1) + 1e-12
     weights = residuals @ whitener
+    process = Process(logs, mean, variance, mean + weights @ K, weights, whitener)
+    # By hand, since differentiating the factorization compiles and runs far more slowly.
     by_entry = (weights[:, None] * weights[None] / variance - whitener.T @ whitener) / 2
-    by_lengths = -2 * ((by_entry * slopes)[None] * _squared_gaps(X, X, logs)).sum(axis=(1, 2))
-    stretch = 1 + u**2
-    by_knee = (weights * u * lax.rsqrt(stretch) / variance - known / stretch).sum()
-    others = jnp.stack([noise * jnp.trace(by_entry), by_knee])
-    return Process(logs, mean, variance, weights, whitener), jnp.concatenate([by_lengths, others])
+    pulls = (places[:, :, None] - places[:, None]) * (by_entry * slopes)[None]
+    by_scale = -4 * places * (pulls @ jnp.ones(len(K)))
+    by_noise = noise * jnp.diagonal(by_entry)
+    by_knee = (weights * u / variance - known) / (1 + abs(u))
+    terms = [by_scale, by_scale * (1 - _bent(X, logs)), by_noise[None], by_knee[None]]
+    return process, jnp.concatenate(terms) @ jnp.ones(len(K))
+
+
+def _moved(now: Hyperparameters, slopes: Array, n_var: int) -> Hyperparameters:
+    """A step of Rprop (Riedmiller and Braun, 1993) towards the most probable values."""
+    likely, deviation, low, high = (jnp.asarray(each, float) for each in _prior(n_var))
+    way = jnp.where(slopes > (now.logs - likely) / deviation**2, 1.0, -1.0)
+    size = abs(now.moves) * jnp.where(way * now.moves > 0, 1.3, 0.5)
+    size = jnp.where(now.moves == 0, _FIRST_MOVE, jnp.clip(size, _LEAST_MOVE, _GREATEST_MOVE))
+    return Hyperparameters(jnp.clip(now.logs + way * size, low, high), way * size)
 
 
 def fitted(
-    X: Float[Array, "size n_var"],
+    X: Float[Array, "n_var size"],
     y: Float[Array, " size"],
     known: Bool[Array, " size"],
     tried: Bool[Array, " size"],
     start: Hyperparameters,
     steps: Int[Array, ""],
 ) -> tuple[Process, Hyperparameters]:
-    """After some steps of Rprop (Riedmiller and Braun, 1993) towards the most probable settings.
+    """After some steps of the hyperparameters.
 
-    Points that were `tried`, but whose value is not `known`, lower the variance and leave the mean.
+    If points were `tried` whose values are not `known`, a last step takes its own estimates for
+    those. That lowers the variance around them, and leaves the mean as it is.
     """
-    likely, deviation, low, high = jnp.asarray(_prior(X.shape[1]), float)
 
-    def step(_: Array, now: tuple[Process, Hyperparameters]) -> tuple[Process, Hyperparameters]:
-        logs, last = now[1]
-        process, slopes = conditioned(X, y, known, logs)
-        way = jnp.sign(jnp.nan_to_num(slopes) - (logs - likely) / deviation**2)
-        size = jnp.clip(
-            abs(last) * jnp.where(way * last > 0, 1.3, 0.5), _LEAST_STEP, _GREATEST_STEP
-        )
-        move = way * jnp.where(last == 0, _FIRST_STEP, size)
-        return process, Hyperparameters(jnp.clip(logs + move, low, high), move)
+    def step(turn: Array, now: tuple[Process, Hyperparameters]) -> tuple[Process, Hyperparameters]:
+        (last, settings), is_fitting = now, turn < steps
+        logs, rows = select(is_fitting, (settings.logs, known), (last.logs, tried))
+        process, slopes = conditioned(X, y, known, logs, rows, last.estimates)
+        return process, select(is_fitting, _moved(settings, slopes, len(X)), settings)
 
-    process, found = lax.fori_loop(0, steps, step, (blank_process(len(X), start.logs), start))
-
-    def with_all_tried() -> Array:
-        return _whitener(_correlations(X, X, process.logs)[0], process.noise, tried)
-
-    whitener = lax.cond((tried != known).any(), with_all_tried, lambda: process.whitener)
-    return process._replace(whitener=whitener), found
-
-
-def blank_process(size: int, logs: Float[Array, "*outputs count"]) -> Process:
-    """One that predicts 0 everywhere, with next to no doubt."""
-    shapes = (), (), (size,), (size, size)
-    mean, variance, *rest = (jnp.zeros((*logs.shape[:-1], *shape)) for shape in shapes)
-    return Process(logs, mean, variance + 1e-12, *rest)
+    count = steps + (tried != known).any()
+    return lax.fori_loop(0, count, step, (Process.blank(len(y), start.logs), start))

@@ -1,6 +1,6 @@
-"""A Gaussian process for each objective, for each constraint, and for whether evaluations fail."""
+"""A Gaussian process for each objective, for whether evaluations fail, and for each constraint."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -8,28 +8,24 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from jaxmoea.algorithms._gp_hv._observations import Observations
-from jaxmoea.algorithms._gp_hv._process import Hyperparameters, Process, blank_process, fitted
+from jaxmoea.algorithms._gp_hv._process import Hyperparameters, Process, fitted
 from jaxmoea.core.values._population import Population
 from jaxmoea.kernels import extents, flagged_first, indices, row, with_row
 
-# A value is a penalty beyond a gap this many times the range of the values below it.
-_PENALTY_GAP, _LEAST_ORDINARY = 1e3, 3
-# Objectives above this, at an infeasible point, stand for ones that the model left out.
-_UNMEASURED = 1e18
-# A warped objective is taken for normal, with the same median and the same value this many
-# deviations below, where the gain comes from.
-_MATCHED_AT = 1.5
+# An objective's worst value is a penalty if it is this many times as far from the best as any other.
+_PENALTY_RATIO = 1e3
+
+_Fits = tuple[Process, Hyperparameters]
 
 
 def _ordinary(points: Population) -> Bool[Array, " size"]:
     """The rows that have objectives, none of which is a penalty."""
-    rows = points.valid & (points.feasible | (points.F.min(axis=1) < _UNMEASURED))
-    F = jnp.where(rows[:, None], points.F - extents(points.F, rows)[0][None], jnp.inf).T
-    is_above = F[:, None] > F[:, :, None]
-    following = jnp.where(is_above, F[:, None], jnp.inf).min(axis=2)
-    below = len(points) - is_above.sum(axis=2)
-    before_a_gap = (F > 0) & (below >= _LEAST_ORDINARY) & (following > _PENALTY_GAP * F)
-    return rows & (jnp.where(before_a_gap, F, jnp.inf).min(axis=1, keepdims=True) >= F).all(axis=0)
+    low, high = extents(points.F, points.valid)
+    F = jnp.where(points.valid[:, None], points.F - low[None], 0)
+    is_worst = 0.99 * (high - low)[None] < F
+    others = jnp.where(is_worst, 0, F).max(axis=0)
+    has_penalty = (others > 0) & (high - low > _PENALTY_RATIO * others)
+    return points.valid & ~(is_worst & has_penalty[None]).any(axis=1)
 
 
 def _log_chance_below_zero(mean: Array, deviation: Array) -> Array:
@@ -39,6 +35,7 @@ def _log_chance_below_zero(mean: Array, deviation: Array) -> Array:
 
 
 class Prediction(NamedTuple):
+    # Of the logarithm of each shifted objective.
     mean: Float[Array, "n_obj points"]
     deviation: Float[Array, "n_obj points"]
     # Of meeting every constraint, and not failing.
@@ -48,74 +45,76 @@ class Prediction(NamedTuple):
 class Surrogate(NamedTuple):
     """Its outputs are the objectives, then failure, then the constraints."""
 
-    X: Float[Array, "size n_var"]
+    X: Float[Array, "n_var size"]
     # The rows that the objectives' processes know.
     ordinary: Bool[Array, " size"]
-    # Each output is measured from an origin, in a unit.
-    origins: Float[Array, " n_obj"]
-    units: Float[Array, " n_obj"]
+    # Shifted and scaled so that the best is 1, and the processes predict their logarithms.
+    F: Float[Array, "size n_obj"]
     processes: Process
     # The first `count` of these outputs have a process. The others have shown one value at most.
     varying: Int[Array, " outputs"]
     count: Int[Array, ""]
 
-    def predicted(self, at: Float[Array, "points n_var"], with_noise: bool) -> Prediction:
-        n_obj = len(self.origins)
+    @property
+    def typical(self) -> Float[Array, " n_obj"]:
+        """How far each shifted objective usually is from its best."""
+        return 1 / self.processes.knee[: self.F.shape[1]]
+
+    def estimated(self) -> tuple[Float[Array, "size n_obj"], Bool[Array, " size"]]:
+        """The shifted objectives at its own points, and which of those are likely feasible."""
+        objectives, others = jnp.split(self.processes.estimates, [self.F.shape[1]])
+        return jnp.exp(objectives.T), (others <= 0).all(axis=0)
+
+    def predicted(self, at: Float[Array, "n_var points"], with_noise: bool) -> Prediction:
+        n_obj = self.F.shape[1]
 
         def add(turn: Array, so_far: Prediction) -> Prediction:
             output = row(self.varying, turn)
             mean, deviation = row(self.processes, output).predicted(self.X, at, with_noise)
             own = (indices(n_obj) == output)[:, None]
-            chance = jnp.where(own.any(), 0, _log_chance_below_zero(mean, deviation))
+            chance = jnp.where(output < n_obj, 0, _log_chance_below_zero(mean, deviation))
             return Prediction(
                 jnp.where(own, mean[None], so_far.mean),
                 jnp.where(own, deviation[None], so_far.deviation),
                 so_far.log_chance + chance,
             )
 
-        blank = jnp.zeros((n_obj, len(at)))
-        warped = lax.fori_loop(0, self.count, add, Prediction(blank, blank, blank[0]))
-        scale = (self.units * self.processes.knee[:n_obj])[:, None]
-
-        def unwarped(value: Array) -> Array:
-            # No long tail has been seen below the best value, which is at 0.
-            return scale * jnp.where(value > 0, jnp.sinh(jnp.minimum(value, 25)), value)
-
-        median, low = unwarped(warped.mean), unwarped(warped.mean - _MATCHED_AT * warped.deviation)
-        return Prediction(median, (median - low) / _MATCHED_AT, warped.log_chance)
+        blank = jnp.zeros((n_obj, at.shape[1]))
+        return lax.fori_loop(0, self.count, add, Prediction(blank, blank, blank[0]))
 
 
 def output_count(points: Population) -> int:
-    assert points.G is not None
-    return points.F.shape[1] + 1 + points.G.shape[1]
+    return points.F.shape[1] + 1 + cast(Array, points.G).shape[1]
+
+
+def _outputs(seen: Observations, ordinary: Array) -> tuple[Array, Array]:
+    """Each output's values, in units of their geometric mean, and which of them are known."""
+    points, G = seen.points, cast(Array, seen.points.G)
+    # A penalty is a failure, unless a violated constraint explains it.
+    failed = ~ordinary & (points.feasible | ~points.valid)
+    tables = points.F - extents(points.F, ordinary)[0][None], 2.0 * failed[:, None] - 1, G
+    masks = ordinary, seen.tried & ~seen.pending, points.valid
+    flags = [jnp.broadcast_to(m[:, None], t.shape) for m, t in zip(masks, tables, strict=True)]
+    known = jnp.hstack(flags).T
+    Y = jnp.where(known, jnp.clip(jnp.hstack(tables).T, -1e30, 1e30), 0)
+    logs = jnp.log(jnp.where(Y != 0, abs(Y), 1)).sum(axis=1) / jnp.maximum((Y != 0).sum(axis=1), 1)
+    return jnp.clip(Y * jnp.exp(-logs)[:, None], -1e9, 1e9), known
 
 
 def surrogate_of(
-    seen: Observations, X: Array, start: Hyperparameters, steps: Array
+    seen: Observations, X: Float[Array, "n_var size"], start: Hyperparameters, steps: Array
 ) -> tuple[Surrogate, Hyperparameters]:
     """`X` holds the observations' points in the unit cube."""
-    points, ordinary = seen.points, _ordinary(seen.points)
-    assert points.G is not None
-    origins = jnp.where(ordinary.any(), extents(points.F, ordinary)[0], 0)
-    # A violated constraint explains missing objectives, and a penalty is a failure.
-    failed = ~ordinary & (points.feasible | ~points.valid)
-    Y = jnp.concatenate([(points.F - origins[None]).T, 2.0 * failed[None] - 1, points.G.T])
-    masks = ordinary, seen.tried & ~seen.pending, points.valid
-    counts = len(origins), 1, points.G.shape[1]
-    known = jnp.concatenate([jnp.tile(m, (n, 1)) for m, n in zip(masks, counts, strict=True)])
-    varies = jnp.where(known, Y, -jnp.inf).max(axis=1) > jnp.where(known, Y, jnp.inf).min(axis=1)
-    sized = known & (Y != 0)
-    logs = jnp.log(jnp.where(sized, abs(Y), 1)).sum(axis=1) / jnp.maximum(sized.sum(axis=1), 1)
-    units, varying = jnp.exp(logs), flagged_first(varies)
-    Y = jnp.clip(Y / units[:, None], -1e12, 1e12)
+    ordinary, n_obj = _ordinary(seen.points), seen.points.F.shape[1]
+    Y, known = _outputs(seen, ordinary)
+    varies = (known & (jnp.where(known, Y, -jnp.inf).max(axis=1, keepdims=True) > Y)).any(axis=1)
+    varying, count = flagged_first(varies), varies.sum(dtype=jnp.int32)
 
-    def fit(
-        turn: Array, so_far: tuple[Process, Hyperparameters]
-    ) -> tuple[Process, Hyperparameters]:
+    def fit(turn: Array, so_far: _Fits) -> _Fits:
         output = row(varying, turn)
         new = fitted(X, *row((Y, known), output), seen.tried, row(start, output), steps)
         return jax.tree.map(lambda table, value: with_row(table, output, value), so_far, new)
 
-    count = varies.sum(dtype=jnp.int32)
-    processes, found = lax.fori_loop(0, count, fit, (blank_process(len(X), start.logs), start))
-    return Surrogate(X, ordinary, origins, units[: len(origins)], processes, varying, count), found
+    processes, found = lax.fori_loop(0, count, fit, (Process.blank(X.shape[1], start.logs), start))
+    F = 1 + Y[:n_obj].T / processes.knee[None, :n_obj]
+    return Surrogate(X, ordinary, F, processes, varying, count), found
