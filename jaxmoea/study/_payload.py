@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from types import ModuleType
 
+import cloudpickle
 import numpy as np
 
+from jaxmoea.core.models._pickling import by_value
 from jaxmoea.execution.runs._cells import Cell, sharing_traces
 from jaxmoea.study._modules import modules_from, sources_of
 from jaxmoea.study._shipped import Files
@@ -54,20 +56,8 @@ def _settings(module: ModuleType) -> dict[str, object]:
 
 def packed_cells(cells: Sequence[Cell], files: Collection[Path]) -> bytes:
     """Users' functions go by value, with the data that they hold now."""
-    import cloudpickle
-
-    modules = [
-        module
-        for module in modules_from(files).values()
-        if module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-        and sys.modules.get(module.__name__) is module
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(
-            (sharing_traces(cells), {m.__name__: _settings(m) for m in modules})
-        )
-    finally:
-        for module in set(modules):
-            cloudpickle.unregister_pickle_by_value(module)
+    loaded = modules_from(files).values()
+    modules = [module for module in loaded if sys.modules.get(module.__name__) is module]
+    with by_value(modules):
+        settings = {module.__name__: _settings(module) for module in modules}
+        return cloudpickle.dumps((sharing_traces(cells), settings))

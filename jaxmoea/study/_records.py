@@ -1,5 +1,6 @@
 """Every evaluation of stored runs, in a file beside each block, which is read only on demand."""
 
+import dataclasses
 import functools
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def without_records(block: Record, path: Path) -> Record:
 
 
 def _read(path: Path, name: str) -> Trials | None:
-    wanted = [f"{name}.{field}" for field in ("first_id", "X", "F", "G", "done", "extras")]
+    wanted = [f"{name}.{field.name}" for field in dataclasses.fields(Trials)]
     arrays = section(read_arrays(path, REMEDY, wanted), f"{name}.") if path.exists() else {}
     try:
         return Trials.from_arrays(arrays) if arrays else None

@@ -27,7 +27,17 @@ def pause() -> None:
     time.sleep(_SECONDS_BETWEEN_LOOKS)
 
 
-def _next_of(returned: "queue.SimpleQueue[T]") -> T:
+def settled(call: Callable[[], T]) -> "Future[T]":
+    """A call that is made at once, on this thread."""
+    future: Future[T] = Future()
+    try:
+        future.set_result(call())
+    except Exception as error:
+        future.set_exception(error)
+    return future
+
+
+def next_of(returned: "queue.SimpleQueue[T]") -> T:
     while True:
         _heed_interruption()
         with contextlib.suppress(queue.Empty):
@@ -49,7 +59,7 @@ def as_returned(
         future.add_done_callback(returned.put)
     try:
         while waiting:
-            outputs = (future := _next_of(returned)).result()
+            outputs = (future := next_of(returned)).result()
             yield waiting.pop(future), outputs
     except (Exception, KeyboardInterrupt) as error:
         begun = [future for future in waiting if not future.cancel()]

@@ -1,6 +1,7 @@
 """Models written in plain Python, and those that are evaluated elsewhere."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
@@ -9,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmoea.core.models._failures import Attempts
 from jaxmoea.core.models._jax_model import JaxModel
 from jaxmoea.core.models._model import Keys, Model
-from jaxmoea.core.models._python_calls import Caller, PythonFunction, called
+from jaxmoea.core.models._pooled_caller import PooledCaller
+from jaxmoea.core.models._python_calls import Caller, ModelCall, PythonFunction, called
 from jaxmoea.core.values._constraint_units import PYTHON_COLUMNS
 from jaxmoea.core.variables._bounds import checked_points
 from jaxmoea.core.variables._choice_codec import SIMPLE, OneHot
@@ -24,6 +27,7 @@ from jaxmoea.kernels._struct import static
 from jaxmoea.tracing._own_code import own_code
 
 T = TypeVar("T")
+_NO_FUNCTION = "An external problem has no function: drive it with ask and tell."
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,7 +74,7 @@ class ExternalModel(JaxModel):
     form: PythonForm | None = static(default=None)
 
     def objectives(self, x: Array) -> NoReturn:
-        raise ValueError("An external problem has no function: drive it with ask and tell.")
+        raise ValueError(_NO_FUNCTION)
 
     def for_gradients(self, space: Space) -> NoReturn:
         raise ValueError("it has no function")
@@ -96,13 +100,30 @@ class PythonModel(Model):
     def received(self, X: AnyArray) -> np.ndarray:
         return self.form.schema.as_received(np.asarray(X))
 
+    def calling(
+        self,
+        workers: int | None,
+        timeout: float | None,
+        retries: int,
+        catch: tuple[type[Exception], ...],
+    ) -> "PythonModel":
+        """The same model, as a run with these options calls it."""
+        given, call = self.caller, self.caller.call
+        attempts = Attempts(call, retries, catch)
+        if not (workers or timeout):
+            return self.replace(
+                caller=Caller(call, given.n_obj, given.batched, given.executor, attempts)
+            )
+        objects = [*call.functions.values(), *itertools.chain(*_objects_among_options(call))]
+        return self.replace(caller=PooledCaller(given, attempts, workers or 1, timeout, objects))
+
     def evaluate(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
         if is_traced(X):
-            return self.assess(jnp.asarray(X), jnp.ones(len(X), bool))[0]
-        return jnp.asarray(self.caller(self.received(X))[0], float)
+            return self.assess(jnp.asarray(X), jnp.ones(len(X), bool), keys)[0]
+        return jnp.asarray(self.caller(self.received(X), keys)[0], float)
 
     def evaluate_constraints(self, space: Space, X: AnyArray, keys: Keys = None) -> Array:
-        return jnp.asarray(self.caller(self.received(X))[1], float)
+        return jnp.asarray(self.caller(self.received(X), keys)[1], float)
 
     def _watched(self, function: Callable[..., T]) -> Callable[..., T]:
         def call(*arguments: object) -> T:
@@ -121,8 +142,12 @@ class PythonModel(Model):
         caller, dtype = self.caller, float_type()
         width = PYTHON_COLUMNS if self.form.space.constrained else 1
         shapes = [jax.ShapeDtypeStruct((len(X), size), dtype) for size in (caller.n_obj, width)]
-        assess = self._watched(lambda X, rows: caller.assess(self.received(X), rows, width, dtype))
-        return jax.pure_callback(assess, tuple(shapes), X, active, vmap_method="sequential")
+
+        @self._watched
+        def assess(X: AnyArray, rows: AnyArray, keys: Keys) -> tuple[np.ndarray, np.ndarray]:
+            return caller.assess(self.received(X), rows, keys, width, dtype)
+
+        return jax.pure_callback(assess, tuple(shapes), X, active, keys, vmap_method="sequential")
 
     def for_gradients(self, space: Space) -> NoReturn:
         raise ValueError("it is plain Python, which JAX cannot differentiate")
@@ -142,11 +167,28 @@ class PythonModel(Model):
         return result, {} if caller.first_values is None else coarse_sample(caller.first_values)
 
 
+def _no_function(design: object) -> NoReturn:
+    raise ValueError(_NO_FUNCTION)
+
+
+def without_function(model: Model) -> Model:
+    """An external model as a Python one, whose points the host repairs, shows and records alike."""
+    if not (isinstance(model, ExternalModel) and (form := model.form)):
+        return model
+    call = ModelCall(_no_function, None, None, 0, form.schema.variables)
+    return PythonModel(Caller(call, form.space.n_obj, False, None), form)
+
+
+def _objects_among_options(call: ModelCall) -> list[tuple[object, ...]]:
+    """For each choice, those that are not plain text or numbers."""
+    choices = [p for p in call.variables.parts if isinstance(p, OneHot)] if call.variables else []
+    return [tuple(o for o in c.listed.options if not isinstance(o, SIMPLE)) for c in choices]
+
+
 @own_code.register
 def _functions(model: PythonModel) -> list[object]:
     call = model.caller.call
-    choices = [p for p in call.variables.parts if isinstance(p, OneHot)] if call.variables else []
-    found = (call.objectives, call.constraints, call.equalities, model.form.repair)
-    # The fingerprint already has the options that are plain text or numbers.
-    options = (tuple(o for o in c.listed.options if not isinstance(o, SIMPLE)) for c in choices)
-    return [*filter(callable, found), *filter(None, options)]
+    # The fingerprint already has the other options.
+    options = filter(None, _objects_among_options(call))
+    functions = (*call.functions.values(), model.form.repair)
+    return [*(f for f in functions if callable(f) and f is not _no_function), *options]

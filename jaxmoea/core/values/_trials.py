@@ -24,6 +24,12 @@ class Outputs(NamedTuple):
     extras: Extras
     # The gradient of each objective and then of each constraint, if the algorithm asked for them.
     slopes: np.ndarray | None = None
+    # Why it failed, if that is known.
+    error: str | None = None
+
+    @staticmethod
+    def failed(rows: tuple[int, ...], n_obj: int, error: str) -> "Outputs":
+        return Outputs(np.full((*rows, n_obj), np.nan), np.zeros((*rows, 0)), {}, None, error)
 
     def each(self, rows: np.ndarray | int) -> Iterator[tuple[int, "Outputs"]]:
         """Point by point, as copies: a model may write to what it returned before."""
@@ -48,6 +54,14 @@ def _grown(table: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return larger
 
 
+def _as_json(by_row: Mapping[int, object]) -> np.ndarray:
+    return np.frombuffer(json.dumps(plain(by_row)).encode(), np.uint8)
+
+
+def _by_row(data: np.ndarray) -> dict[int, Any]:
+    return {int(row): each for row, each in json.loads(data.tobytes()).items()}
+
+
 @dataclasses.dataclass(eq=False)
 class Trials:
     """Points with consecutive ids, and the values of those that are done, in the user's signs.
@@ -65,6 +79,7 @@ class Trials:
     slopes: Float[np.ndarray, "trials outputs n_var"] | None = None
     # By row.
     extras: dict[int, Extras] = dataclasses.field(default_factory=dict)
+    errors: dict[int, str] = dataclasses.field(default_factory=dict)
 
     @staticmethod
     def pending(X: np.ndarray, n_obj: int, first_id: int = 0) -> "Trials":
@@ -95,12 +110,20 @@ class Trials:
             self.slopes[rows] = outputs.slopes
         if outputs.extras:
             self.extras.update((row, each.extras) for row, each in outputs.each(rows))
+        if outputs.error is not None:
+            self.errors.update(dict.fromkeys(np.atleast_1d(rows).tolist(), outputs.error))
         # Last, so that Ctrl-C never leaves a trial done without its values.
         self.done[rows] = True
 
     def outputs(self, row: int) -> Outputs:
         slopes = None if self.slopes is None else self.slopes[row]
-        return Outputs(self.F[row], self.G[row], self.extras.get(row, {}), slopes)
+        return Outputs(
+            self.F[row], self.G[row], self.extras.get(row, {}), slopes, self.errors.get(row)
+        )
+
+    def so_far(self) -> "Trials":
+        """A view that leaves out the trials that are done later."""
+        return dataclasses.replace(self, done=self.done.copy())
 
     def rounded(self, width: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         """Objectives and `width` columns of constraints, of which no violation rounds to 0."""
@@ -113,13 +136,13 @@ class Trials:
 
     def as_arrays(self) -> dict[str, np.ndarray]:
         """For a file. Extra outputs become JSON, as in a journal."""
-        extras = np.frombuffer(json.dumps(plain(self.extras)).encode(), np.uint8)
-        fields = vars(self) | {"extras": extras}
+        errors = _as_json(self.errors) if self.errors else None
+        fields = vars(self) | {"extras": _as_json(self.extras), "errors": errors}
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, np.ndarray]) -> "Trials":
-        by_row = json.loads(arrays["extras"].tobytes())
-        extras = {int(row): with_floats(each) for row, each in by_row.items()}
+        extras = {row: with_floats(each) for row, each in _by_row(arrays["extras"]).items()}
+        errors = _by_row(arrays["errors"]) if "errors" in arrays else {}
         X, F, G, done = (np.array(arrays[name]) for name in ("X", "F", "G", "done"))
-        return Trials(int(arrays["first_id"]), X, F, G, done, arrays.get("slopes"), extras)
+        return Trials(int(arrays["first_id"]), X, F, G, done, arrays.get("slopes"), extras, errors)
