@@ -35,6 +35,8 @@ def _rows_to_repeat(problem: Problem, recorded: RecordedPoints) -> Iterator[int]
 
 def evaluated_again(problem: Problem, recorded: RecordedPoints) -> Outcome:
     """How a few recorded points' values compare with those that the model gives now."""
+    if problem.space.stochastic:
+        return "noisy"
     model, has_totals = cast(PythonModel, model_of(problem)), not np.ndim(recorded.limits[0])
     # A journal has each point as the model got it, and a study has it in the working precision.
     rounded = recorded.X.dtype == np.float32

@@ -152,6 +152,8 @@ class Problem(Node):
         objective_names: Sequence[str] | None = None,
         repair: PythonFunction | None = None,
         front: Real[ArrayLike, "points n_obj"] | None = None,
+        stochastic: bool = False,
+        remeasure: float = 0.1,
     ) -> "Problem":
         """Wrap any Python function, which receives float64 NumPy arrays.
 
@@ -165,6 +167,8 @@ class Problem(Node):
             constraints: A function like `fn`, or True if `fn` returns `(objectives, constraints)`.
             batched: The functions take `k` points along a leading axis, and return a row each.
             executor: A `concurrent.futures` executor that shares out the points of all seeds.
+            stochastic: Whether the functions take a seed as their last argument: an integer below
+                2**32 that differs for each evaluation of a run, or an array of them if `batched`.
 
         Examples:
             >>> import jaxmoea as jm
@@ -185,7 +189,9 @@ class Problem(Node):
         limits = constraints, equalities, real_number("tolerance", tolerance, 0)
         call = ModelCall(fn, *limits, form.schema.variables, domain.objective_names)
         caller = Caller(call, form.space.n_obj, form.batched, executor)
-        return _problem(form.space, PythonModel(caller, form), name or _name_of(fn), front)
+        share = _checked_share(remeasure) * true_or_false("stochastic", stochastic)
+        space = form.space.replace(remeasure=share)
+        return _problem(space, PythonModel(caller, form), name or _name_of(fn), front)
 
     @staticmethod
     def from_pymoo(
@@ -384,6 +390,10 @@ def checked_problem(problem: object) -> Problem:
 def model_of(problem: Problem) -> Model:
     """A function rather than a property, so that models stay out of the public interface."""
     return problem._as_model()  # noqa: SLF001
+
+
+def with_model(problem: Problem, model: Model) -> Problem:
+    return problem._with(_model=model)  # noqa: SLF001
 
 
 def with_front(problem: AnyProblem, front: ArrayLike) -> AnyProblem:

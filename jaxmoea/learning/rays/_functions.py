@@ -53,6 +53,8 @@ class Functions(Struct):
     @staticmethod
     def of(problem: Problem) -> "Functions":
         model, space = model_of(problem), problem.space
+        if model.in_python and space.stochastic:
+            raise ValueError("A Python model that takes a seed can only be searched by minimize.")
         if model.in_python:
             return Functions(model, space, np.zeros(0), None)
         room = np.full(model.constraint_count(space), np.inf)
