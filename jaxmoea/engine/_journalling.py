@@ -4,12 +4,12 @@ import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from jaxmoea.core.models._python_model import PythonModel
-from jaxmoea.core.problem._problem import model_of
+from jaxmoea.core.problem._problem import model_of, with_model
 from jaxmoea.core.values._trials import Outputs, Trials
 from jaxmoea.core.variables._schema import Schema, free_titles
 from jaxmoea.engine._fingerprint import (
@@ -23,7 +23,7 @@ from jaxmoea.engine._frames import evaluations_frame
 from jaxmoea.engine._recorded_points import RecordedPoints
 from jaxmoea.execution.runs._cells import Cell, digest_of
 from jaxmoea.files import _journal as journal_file
-from jaxmoea.files._journal import Contents
+from jaxmoea.files._journal import Contents, Entry, Journal, Line
 from jaxmoea.files._json import JsonTable, plain
 from jaxmoea.files._lock import allow_open_files, sole_writer_of
 from jaxmoea.files._storage import StoreError
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MODEL, _ALGORITHM = "The journal's model", "The journal's algorithm"
+_SECONDS_FOR_THE_LOCK = 60
 _REMEDY = (
     "It is untouched: undo the change, or use another path. If its values still hold, "
     "start=jaxmoea.read_journal(path) carries them over to a new journal."
@@ -60,19 +61,34 @@ def _header(cell: Cell, now: Identity) -> JsonTable:
     }
 
 
-def _recorded(contents: Contents) -> RecordedPoints:
-    X, F, G, *_ = zip(*contents.entries.values(), strict=True)
+def _recorded(cell: Cell, contents: Contents) -> RecordedPoints | None:
+    """A point that has hung or killed a worker is never tried again, nor any of an experiment."""
+    entries = [entry for entry in contents.entries.values() if entry.error is None]
+    if cell.is_experiment or not entries:
+        return None
+    X, F, G, *_ = zip(*entries, strict=True)
     return RecordedPoints(np.array(X), np.array(F), list(G))
 
 
-def _changes(now: Identity, header: JsonTable, contents: Contents) -> list[str]:
+@contextlib.contextmanager
+def called_as_in(cell: Cell, now: Identity) -> Iterator[Identity]:
+    """The identity with a model that is checked under the cell's `timeout` and `catch`."""
+    model = cell.python_model
+    try:
+        yield now if model is None else now._replace(problem=with_model(now.problem, model))
+    finally:
+        cell.close_workers()
+
+
+def _changes(cell: Cell, now: Identity, contents: Contents) -> list[str]:
     """The model comes last, since comparing it may cost evaluations."""
-    stored = contents.header
-    return (
-        differences(stored["settings"], header["settings"])
-        or [f"in the algorithm, {c}" for c in code_changes(_ALGORITHM, stored, header["code"])]
-        or problem_changes(_MODEL, stored["problem"], now, lambda: _recorded(contents))
-    )
+    stored, header = contents.header, _header(cell, now)
+    with called_as_in(cell, now) as now:
+        return (
+            differences(stored["settings"], header["settings"])
+            or [f"in the algorithm, {c}" for c in code_changes(_ALGORITHM, stored, header["code"])]
+            or problem_changes(_MODEL, stored["problem"], now, lambda: _recorded(cell, contents))
+        )
 
 
 def begun_with(path: Path | None) -> JsonTable:
@@ -84,17 +100,25 @@ def begun_with(path: Path | None) -> JsonTable:
         return {}
 
 
+def _identity_of(cell: Cell) -> Identity:
+    problem = unstacked(cell.problem)
+    return identity(problem, Dependencies(own_code(problem)), None)
+
+
 def _contents(cell: Cell, path: Path, now: Identity) -> Contents:
-    """Of a journal that fits the cell, or that is begun for it."""
+    """Of a journal that fits the cell, or that is begun for it. The caller must hold its lock."""
     contents = journal_file.read(path) if path.exists() and path.stat().st_size else None
-    if contents is None or not contents.entries:
-        journal_file.begin(path, _header(cell, now))
-        return journal_file.read(path)
-    with _blaming_the_header(path):
-        changes = _changes(now, _header(cell, now), contents)
-    for change in changes[:1]:
-        raise StoreError(f"{path} is the journal of another call: {change}. {_REMEDY}")
-    return contents
+    has_trials = contents is not None and bool(contents.entries or contents.asked)
+    # Another process may have an experiment open that has no trials yet.
+    if contents is not None and (has_trials or cell.is_experiment):
+        with _blaming_the_header(path):
+            changes = _changes(cell, now, contents)
+        if not changes:
+            return contents
+        if has_trials:
+            raise StoreError(f"{path} is the journal of another call: {changes[0]}. {_REMEDY}")
+    journal_file.begin(path, _header(cell, now))
+    return journal_file.read(path)
 
 
 @contextlib.contextmanager
@@ -106,18 +130,52 @@ def open_journals(cells: Sequence[Cell]) -> Iterator[None]:
         for cell in cells:
             if (journal := cell.journal) is None:
                 continue
-            if journal.path.is_dir():
-                raise StoreError(
-                    f"journal must be the path of a file, but {journal.path} is a folder."
-                )
             if cell.key[0] not in identities:
-                problem = unstacked(cell.problem)
-                identities[cell.key[0]] = identity(problem, Dependencies(own_code(problem)), None)
+                identities[cell.key[0]] = _identity_of(cell)
             stack.enter_context(sole_writer_of(journal.path))
-            journal.open(_contents(cell, journal.path, identities[cell.key[0]]))
+            contents = _contents(cell, journal.path, identities[cell.key[0]])
+            journal.entries, journal.asked = contents.entries, contents.asked
+            journal.open(contents.sound_length)
             stack.callback(journal.close)
         with noting_own_changes(identities.values()):
             yield
+
+
+def planned_evaluations(path: Path | None) -> int | None:
+    """The budget with which an experiment first opened a journal."""
+    if path is None or not (path.is_file() and path.stat().st_size):
+        return None
+    budget = journal_file.beginning(path)[0].get("evaluations")
+    return budget if isinstance(budget, int) else None
+
+
+class SharedJournal:
+    """An experiment's journal, which a process locks only for as long as one ask or tell takes."""
+
+    def __init__(self, cell: Cell, budget: int) -> None:
+        self._journal, now = cast(Journal, cell.journal), _identity_of(cell)
+        path = self._journal.path = self._journal.path.absolute()
+        with self.locked():
+            planned = _contents(cell, path, now).header.get("evaluations", budget)
+            journal_file.amend(
+                path, {"format": journal_file.FORMAT_WITH_ASKED, "evaluations": planned}
+            )
+            self._reader = journal_file.Reader(path)
+
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        return sole_writer_of(self._journal.path, _SECONDS_FOR_THE_LOCK)
+
+    def new_lines(self) -> list[Line]:
+        lines = self._reader.new_lines()
+        # A step that is asked again then has these points from the start, which `unique` needs.
+        self._journal.asked |= {k: line.x if isinstance(line, Entry) else line for k, line in lines}
+        return lines
+
+    def add(self, line: JsonTable) -> None:
+        """The caller holds the lock, and has read all that is there."""
+        self._journal.open(self._reader.sound_length)
+        with contextlib.closing(self._journal):
+            self._journal.add([line])
 
 
 @contextlib.contextmanager
@@ -133,7 +191,7 @@ def _blaming_the_header(path: Path) -> Iterator[None]:
 def read_journal(path: str | os.PathLike[str]) -> "pd.DataFrame":
     """A journal as a table like `Result.evaluated`'s, with every seed and a column for it.
 
-    It may be read while a run is writing to it.
+    It lists the trials that are done, and may be read while a run is writing to it.
 
     Examples:
         >>> import jaxmoea as jm
@@ -143,25 +201,18 @@ def read_journal(path: str | os.PathLike[str]) -> "pd.DataFrame":
         >>> len(table), list(table)
         (24, ['seed', 'x1', 'f1', 'f2', 'violation', 'failed'])
     """
-    import pandas as pd
-
-    header, entries, _ = journal_file.read(Path(path))
+    header, entries, *_ = journal_file.read(Path(path))
     with _blaming_the_header(Path(path)):
         schema = Schema.from_fingerprint(header["problem"]["fingerprint"])
         precision = np.dtype(header["settings"]["precision"])
-    X = np.reshape([entry.x for entry in entries.values()], (-1, schema.n_var))
+    ids = sorted(entries)
+    X = np.reshape([entries[each].x for each in ids], (-1, schema.n_var))
     # A Python model may have received points that the working precision cannot hold.
     X = X.astype(precision) if (X.astype(precision) == X).all() else X
-    sizes = {0: 0} if not entries else {seed: n + 1 for seed, n in sorted(entries)}
-    runs = {
-        seed: Trials.pending(np.zeros((size, schema.n_var), X.dtype), len(schema.maximize))
-        for seed, size in sizes.items()
-    }
-    for x, ((seed, number), entry) in zip(X, entries.items(), strict=True):
-        runs[seed].X[number] = x
-        runs[seed].enter(number, Outputs(entry.f, entry.g, entry.extras))
-    frames = [evaluations_frame(schema, trials, precision) for trials in runs.values()]
-    table = pd.concat(frames)
-    (title,) = free_titles(["seed"], table)
-    table.insert(0, title, np.repeat(list(runs), list(map(len, frames))))
+    trials = Trials.pending(X, len(schema.maximize))
+    for row, each in enumerate(ids):
+        trials.enter(row, Outputs(*entries[each][1:])._replace(slopes=None))
+    seeds, numbers = np.array(ids, np.int64).reshape(-1, 2).T
+    table = evaluations_frame(schema, trials, precision).set_axis(numbers)
+    table.insert(0, free_titles(["seed"], table)[0], seeds)
     return table

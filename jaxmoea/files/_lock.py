@@ -18,24 +18,24 @@ _LEASE_SECONDS = 15.0
 _OTHER_OPEN_FILES = 256
 
 
-def _acquired(stem: str) -> filelock.BaseFileLock:
+def _acquired(stem: str, patience: float) -> filelock.BaseFileLock:
     """The system's lock, which ends with its process; failing that, a lease that runs out."""
     lock: filelock.BaseFileLock = filelock.FileLock(stem + LOCK_NAME, fallback_to_soft=False)
     try:
-        lock.acquire(timeout=0)
+        lock.acquire(timeout=patience)
     except OSError as error:
         if error.errno not in _NO_FLOCK:
             raise
         lock = filelock.SoftFileLease(stem + LEASE_NAME, lease_duration=_LEASE_SECONDS)
         # Whether a holder on another host is alive shows only in whether it renews.
-        lock.acquire(timeout=1.5 * _LEASE_SECONDS)
+        lock.acquire(timeout=max(1.5 * _LEASE_SECONDS, patience))
     return lock
 
 
 @contextlib.contextmanager
-def _holding(stem: str, place: Path) -> Iterator[None]:
+def _holding(stem: str, place: Path, patience: float = 0) -> Iterator[None]:
     try:
-        lock = _acquired(stem)
+        lock = _acquired(stem, patience)
     except filelock.Timeout:
         raise StoreError(
             f"Another process is writing to {place}. Wait for it, or stop it."
@@ -51,9 +51,12 @@ def sole_writer(folder: Path) -> contextlib.AbstractContextManager[None]:
     return _holding(os.path.join(folder, ""), folder)
 
 
-def sole_writer_of(file: Path) -> contextlib.AbstractContextManager[None]:
+def sole_writer_of(file: Path, patience: float = 0) -> contextlib.AbstractContextManager[None]:
+    """Of a journal. It waits for up to `patience` seconds for another writer to finish."""
+    if file.is_dir():
+        raise StoreError(f"journal must be the path of a file, but {file} is a folder.")
     file.parent.mkdir(parents=True, exist_ok=True)
-    return _holding(str(file), file)
+    return _holding(str(file), file, patience)
 
 
 def allow_open_files(count: int) -> None:

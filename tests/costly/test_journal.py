@@ -126,7 +126,7 @@ def test_other_files_and_damage_are_refused_and_left_alone(path):
     header, first, *rest = path.read_text().splitlines(keepends=True)
     for text, cause in (
         ("my thesis\n", "not a jaxmoea journal"),
-        (header.replace('"format": 1', '"format": 2'), "newer"),
+        (header.replace('"format": 1', '"format": 3'), "newer"),
         ("".join([header, first[:20] + "\n", *rest]), "damaged at line 2"),
     ):
         path.write_text(text)
