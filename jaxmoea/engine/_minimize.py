@@ -13,11 +13,26 @@ from jaxmoea.engine._in_memory import run_in_memory
 from jaxmoea.engine._one_run import RunSoFar
 from jaxmoea.engine._result import Result, result_of
 from jaxmoea.engine._warnings import holding, issue_warnings, warn_of_troubles
-from jaxmoea.execution.runs._cells import checked_seeds
+from jaxmoea.execution.runs._cells import Cell, checked_seeds
 from jaxmoea.execution.runs._history import History
 from jaxmoea.execution.runs._options import RunOptions
 from jaxmoea.problems import get as get_problem
 from jaxmoea.problems._stack import Stack
+
+
+def single_cell(
+    problem: Problem, algorithm: AnyAlgorithm | str | None, options: RunOptions
+) -> Cell:
+    if isinstance(problem, Stack):
+        raise TypeError("minimize takes one problem: give a stack to sweep, or vmap run over it.")
+    n_obj, pop_size = checked_problem(problem).n_obj, options.pop_size
+    any_kind = algorithm is None or is_default(algorithm)
+    algorithm = default_name(n_obj) if algorithm is None or any_kind else algorithm
+    any_size = isinstance(algorithm, str) and pop_size is None
+    algorithm = get(algorithm) if isinstance(algorithm, str) else checked_algorithm(algorithm)
+    algorithm = algorithm if pop_size is None else algorithm.replace(pop_size=pop_size)
+    key = problem.name, label_of(algorithm)
+    return cell_of(key, problem, algorithm, options, any_size, any_kind)
 
 
 def minimize(
@@ -41,6 +56,10 @@ def minimize(
     pop_size: int | None = None,
     keep: str = "all",
     archive: bool = False,
+    workers: int | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    catch: type[Exception] | Sequence[type[Exception]] = (),
 ) -> Result:
     """Run an algorithm on a problem once per seed, on every core or accelerator.
 
@@ -77,6 +96,15 @@ def minimize(
         keep: "all", or "fronts" to leave out `X` and the diagnostics. `sweep` also takes "scores".
         archive: Whether to keep every non-dominated point that is evaluated, however many, for
             `Result.front(all=True)`. A run that is recorded has them anyway.
+        workers: How many processes evaluate a Python model, or how many of its executor's workers.
+            With "gp-hv" and "adaptive-hv", a free one gets a new point at once, so such a run
+            depends on the order in which evaluations finish.
+        timeout: The seconds after which an evaluation and its child processes are killed, and its
+            trial has failed. The model then runs in another process, even without `workers`.
+        retries: How many more times an evaluation is tried after a timeout, a dead worker, or an
+            error in `catch`. Without `catch`, any error of the model is tried again.
+        catch: The errors of a Python model that make a trial fail rather than end the call. Their
+            text is in `Result.evaluated`. If the first 16 trials all fail, the first is raised.
 
     Examples:
         >>> import jaxmoea as jm
@@ -91,16 +119,8 @@ def minimize(
     if keep == "scores":
         raise ValueError('minimize returns no scores, so keep="scores" is for sweep and studies.')
     problem = get_problem(problem) if isinstance(problem, str) else problem
-    if isinstance(problem, Stack):
-        raise TypeError("minimize takes one problem: give a stack to sweep, or vmap run over it.")
-    n_obj = checked_problem(problem).n_obj
-    any_kind = algorithm is None or is_default(algorithm)
-    algorithm = default_name(n_obj) if algorithm is None or any_kind else algorithm
-    any_size = isinstance(algorithm, str) and pop_size is None
-    algorithm = get(algorithm) if isinstance(algorithm, str) else checked_algorithm(algorithm)
-    algorithm = algorithm if pop_size is None else algorithm.replace(pop_size=pop_size)
-    key, seeds = (problem.name, label_of(algorithm)), checked_seeds(seeds)
-    cell = cell_of(key, problem, algorithm, options, any_size, any_kind)
+    cell, seeds = single_cell(problem, algorithm, options), checked_seeds(seeds)
+    key = cell.key
     (cell,) = in_one_call([cell], len(seeds))
     arrays, tally, machine = run_in_memory([cell], seeds, tile, progress)
     error = tally.errors.get(key)

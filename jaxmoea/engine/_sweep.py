@@ -47,6 +47,10 @@ def sweep(
     callback: Callable[[RunSoFar], object] | None = None,
     keep: str = "all",
     archive: bool = False,
+    workers: int | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    catch: type[Exception] | Sequence[type[Exception]] = (),
 ) -> Results:
     """Run every algorithm on every problem, once per seed.
 
@@ -55,8 +59,9 @@ def sweep(
     that fails is reported by a warning and in `Results.errors`, and the others go on.
 
     An entry may have its own budget, `pop_size`, `history`, `start`, `seconds`, `stall`,
-    `stall_tolerance`, `unique`, `journal`, `record`, `callback`, `keep` and `archive`. A problem's
-    entry overrides the argument of that name, and an algorithm's entry overrides both.
+    `stall_tolerance`, `unique`, `journal`, `record`, `callback`, `keep`, `archive`, `workers`,
+    `timeout`, `retries` and `catch`. A problem's entry overrides the argument of that name, and an
+    algorithm's entry overrides both.
 
     Args:
         problems: A list, or a dictionary by label. An entry is a `Problem`, a name, or a

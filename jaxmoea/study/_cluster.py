@@ -81,6 +81,12 @@ def _refuse_local_options(cells: Sequence[Cell]) -> None:
                 f"{spelled(cell.key)} has a journal, which a cluster's workers cannot write to, "
                 "since they share no disk. Use record = true: checkpoints keep the evaluations."
             )
+        if cell.options.workers or cell.options.timeout:
+            raise ValueError(
+                f"{spelled(cell.key)} has workers or a timeout, which start processes on this "
+                "machine, while a cluster's runs are made elsewhere. To share out single "
+                "evaluations, give the problem executor=client.get_executor(pure=False) instead."
+            )
         if cell.callback:
             raise ValueError(
                 f"{spelled(cell.key)} has a callback, which is called in this process, while a "

@@ -1,11 +1,13 @@
 """A tile's progress as the arrays of a checkpoint."""
 
+import itertools
+
 import numpy as np
 
 from jaxmoea.core.values._trials import Trials
 from jaxmoea.execution.answers._answer import RUN_ARRAYS, Answer, Record, section
 from jaxmoea.execution.answers._blocks import stacked
-from jaxmoea.execution.evaluation._evaluator import RunTrials
+from jaxmoea.execution.evaluation._run_trials import OpenStep, RunTrials
 from jaxmoea.execution.evaluation._uniqueness import Visited
 from jaxmoea.execution.runs._batch import Batch, Progress
 from jaxmoea.study._archives import joined, split
@@ -22,6 +24,7 @@ def arrays_of(batch: Batch) -> Record:
         "visited.": trials.visited and trials.visited.as_arrays(),
         "archives.": joined(trials.archives),
         "checked.": checked and {name: getattr(checked, name) for name in RUN_ARRAYS},
+        **{f"open.{place}.": step.as_arrays() for place, step in enumerate(trials.open_steps)},
         **{f"stopped.{index}.": record for index, record in progress.stopped.items()},
     }
     arrays = {head + name: a for head, part in parts.items() for name, a in (part or {}).items()}
@@ -45,6 +48,7 @@ def progress_of(arrays: Record) -> Progress:
         for name in ("snapshots", "record", "visited", "checked", "stopped")
     )
     indices = {name.split(".")[0] for name in stopped}
+    open_steps = (section(arrays, f"open.{place}.") for place in itertools.count())
     return Progress(
         state_arrays=section(arrays, "state") or None,
         generation=int(arrays["generation"]),
@@ -54,6 +58,7 @@ def progress_of(arrays: Record) -> Progress:
             Trials.from_arrays(record) if record else None,
             Visited.from_arrays(visited) if visited else None,
             archives=tuple(split(section(arrays, "archives."))),
+            open_steps=tuple(map(OpenStep.from_arrays, itertools.takewhile(bool, open_steps))),
         ),
         tile_seconds=float(arrays.get("seconds", 0)),
         checked=Answer(**checked, diagnostics={}) if checked else None,  # type: ignore[arg-type]

@@ -15,7 +15,7 @@ import numpy as np
 from jaxmoea.core.problem._problem import Problem
 from jaxmoea.engine._comparison import Results
 from jaxmoea.engine._fingerprint import identity, noting_own_changes
-from jaxmoea.engine._journalling import open_journals
+from jaxmoea.engine._journalling import called_as_in, open_journals
 from jaxmoea.engine._plan import blaming, plan
 from jaxmoea.engine._progress_bar import progress_bar
 from jaxmoea.engine._recorded_points import RecordedPoints
@@ -186,9 +186,8 @@ class Study:
         manifest = Manifest.read_or_new(out)
         for label, cell in {cell.key[0]: cell for cell in self.cells}.items():
             recorded = functools.partial(self._recorded, manifest, label)
-            manifest.include_problem(
-                cell, self._identities[label], recorded if may_evaluate else lambda: None
-            )
+            with called_as_in(cell, self._identities[label]) as now:
+                manifest.include_problem(cell, now, recorded if may_evaluate else lambda: None)
         for cell in self.cells:
             manifest.include(cell, self._code[cell.key[1]], self.seeds)
         return manifest, {

@@ -121,6 +121,10 @@ class UsersFiles(Catalogue):
                 options[name] = self._path(path)
         if "callback" in given:
             options["callback"] = self.function(given["callback"], "callback")
+        if given.get("catch"):
+            kinds = given["catch"] if isinstance(given["catch"], list | tuple) else [given["catch"]]
+            found = (self._find(k, Exception)[2] if _names_a_file(k) else k for k in kinds)
+            options["catch"] = list(found)
         return options
 
     def function(self, value: object, usual_name: str) -> object:

@@ -132,6 +132,18 @@ def ask(algorithm: Contract[Memory], state: Fresh | Started[Memory]) -> FirstAsk
     return state.into(Asked, points=points, note=note)
 
 
+def expects(algorithm: Contract[Memory]) -> bool:
+    return type(algorithm).expect is not Contract.expect
+
+
+@algorithm_settings()
+def expecting(algorithm: Contract[Memory], state: Started[Memory], x: Array) -> Memory:
+    """The memory to ask from while a point is being evaluated."""
+    with traced_as(state.code):
+        memory = algorithm.expect(state.memory, x)
+    return checked_memory(label_of(algorithm), state.memory, memory)
+
+
 @algorithm_settings()
 def tell(
     algorithm: Contract[Memory],

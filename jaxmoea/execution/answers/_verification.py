@@ -83,6 +83,13 @@ def space_ran_out(evaluations: int) -> Warnings:
     }
 
 
+def trials_failed(first: str) -> Warnings:
+    return {
+        "errors": "Some evaluations failed, and count as NaN. The column `error` of "
+        f"Result.evaluated() says why. The first: {first.splitlines()[0]:.300}"
+    }
+
+
 def _unmeasured(answer: Answer) -> Warnings:
     if answer.diagnostics["measurements"].any() or not answer.mask.any():
         return {}

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 
 import jax
 import numpy as np
@@ -9,12 +10,13 @@ from jax import Array
 
 from jaxmoea.core.models._jax_model import UsersFunctions
 from jaxmoea.core.models._model import Keys, Model
-from jaxmoea.core.models._python_calls import Returned
+from jaxmoea.core.models._python_calls import Returned, piece_of
 from jaxmoea.core.models._python_model import PythonModel
 from jaxmoea.core.values._trials import Outputs
 from jaxmoea.core.variables._space import Space
 from jaxmoea.execution.evaluation._traced import outputs_of, repaired
 from jaxmoea.kernels._arrays import as_views
+from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.tracing._trace import traced_afresh
 
 _outputs_of = jax.jit(outputs_of, static_argnames="slopes")
@@ -29,8 +31,17 @@ class CalledInPython:
         """Those rows of `X`, as the problem's repair function leaves them."""
         return np.asarray(self._model.repaired(self._space, X[rows])) if len(rows) else X[rows]
 
-    def outputs(self, X: np.ndarray, rows: np.ndarray, *unused: object) -> Iterator[Returned]:
-        return self._model.caller.outputs(self._model.received(X), rows)
+    def outputs(
+        self, X: np.ndarray, rows: np.ndarray, keys: AnyArray | None, slopes: bool
+    ) -> Iterator[Returned]:
+        return self._model.caller.outputs(self._model.received(X), rows, keys)
+
+    def submit(
+        self, X: np.ndarray, row: int, keys: np.ndarray | None, then: Callable[[Outputs], Outputs]
+    ) -> "Future[Outputs]":
+        caller = self._model.caller
+        rows = np.array([row]) if caller.batched else row
+        return caller.submit(piece_of(self._model.received(X), keys, rows), then)
 
 
 def _with_extras(model: UsersFunctions, X: Array, keys: Keys, slopes: bool) -> Outputs:
@@ -56,7 +67,7 @@ class CalledInJax:
         return np.asarray(_repaired(self._model, self._space, X))[rows]
 
     def outputs(
-        self, X: np.ndarray, rows: np.ndarray, keys: Keys, slopes: bool
+        self, X: np.ndarray, rows: np.ndarray, keys: AnyArray | None, slopes: bool
     ) -> Iterator[Returned]:
         def computed(given: np.ndarray | slice, wanted: np.ndarray) -> Outputs:
             outputs = self._compute(X[given], None if keys is None else keys[given], slopes=slopes)

@@ -5,13 +5,14 @@ see the points, a JAX model is a compiled step too, and they never leave the dev
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from jaxmoea.core.algorithm import _driver as driver
 from jaxmoea.core.algorithm._state import Started
 from jaxmoea.core.values._trials import Trials
 from jaxmoea.execution.compiling._compiler import Compiler
@@ -32,9 +33,13 @@ from jaxmoea.execution.runs._cells import Cell, Runs
 from jaxmoea.execution.runs._inputs import Inputs, only_our_arithmetic
 from jaxmoea.execution.runs._tiling import greatest
 from jaxmoea.kernels._arrays import float_type
+from jaxmoea.kernels._shapes import AnyArray
 
 # Gives the asked points their values. It also takes the evaluations that were spent before them.
 _Evaluate = Callable[[Exchange, int], Exchange]
+Notes = Sequence[AnyArray]
+# One run's points, their keys if its model is stochastic, and its notes.
+Proposal = tuple[np.ndarray, np.ndarray | None, Notes]
 
 
 def _counts(told: int, asked: int) -> np.ndarray:
@@ -66,10 +71,10 @@ class HostLoop:
         algorithm = cell.inputs.algorithm
         self._outline = compiler.outline(points_and_notes, algorithm, shapes)
         points, notes = self._outline.shapes
-        self._tile, self._room, self._size = rows.length, cell.runs_per_call, points.shape[0]
+        self._tile, self._room, self.size = rows.length, cell.runs_per_call, points.shape[0]
         self._settings_vary = any(rows.varying)
         self._layouts = Layouts(*map(Layout.of, (algorithm, shapes, notes)))
-        self._blank = _blank_exchange(cell, self._size, shapes)
+        self._blank = _blank_exchange(cell, self.size, shapes)
         states, notes = (layout.blank(self._room) for layout in self._layouts[1:])
         self._tell_and_ask = compiler.add(
             tell_and_ask,
@@ -79,6 +84,10 @@ class HostLoop:
             # On the host, the state before a step must outlive an interruption in it.
             donated=() if cell.trials_on_host else (1,),
         )
+        self._expect = None
+        if cell.is_asynchronous and driver.expects(algorithm):
+            x = np.zeros(points.shape[1], float_type())
+            self._expect = compiler.add(driver.expecting, algorithm, shapes, x)
         if not cell.trials_on_host:
             leaves, structure = jax.tree.flatten((inputs.model, inputs.space))
             self._assessed = compiler.add(
@@ -131,7 +140,7 @@ class HostLoop:
         def evaluate(exchange: Exchange, spent: int) -> Exchange:
             points, keys, _, derivatives = exchange
             due = derivatives is None or np.asarray(derivatives.due)[0]
-            count, slopes = min(self._size, limit - spent) if due else 0, derivatives is not None
+            count, slopes = min(self.size, limit - spent) if due else 0, derivatives is not None
             X, keys = np.asarray(points)[0], None if keys is None else np.asarray(keys)[0]
             request = Request(seed, X, spent - cell.prepaid, count, slopes, keys, *run)
             return self._with_values(exchange, cell.evaluator.evaluate(request, progress.trials))
@@ -156,7 +165,7 @@ class HostLoop:
         try:
             while going:
                 given = PackedRuns(packed.states, packed.notes, evaluate(packed.exchange, spent))
-                spent += self._size
+                spent += self.size
                 in_time = not cell.trials_on_host or time.perf_counter() < deadline
                 going = spent < end and in_time and not progress.trials.exhausted
                 packed = self._tell_and_ask(settings, given, tell_and_ask if going else only_tell)
@@ -166,9 +175,28 @@ class HostLoop:
                 progress.state = self._state(packed)
         return cast(Started[PyTree], progress.state) if cell.trials_on_host else self._state(packed)
 
-    def told(self, inputs: Inputs, state: Started[PyTree], trials: Trials) -> Started[PyTree]:
-        """With those trials of the next step that are done."""
+    def expecting(
+        self, inputs: Inputs, state: Started[PyTree], pending: list[np.ndarray]
+    ) -> Started[PyTree]:
+        """The state to ask from while some points are being evaluated."""
+        if self._expect is None:
+            return state
+        for x in pending:
+            state = state.replace(memory=self._expect(inputs.algorithm, state, x))
+        return state
+
+    def asked(self, inputs: Inputs, state: Started[PyTree]) -> Proposal:
+        _, notes, (points, keys, *_) = self._asked(self._settings(inputs), state, 1)
+        return np.asarray(points)[0], None if keys is None else np.asarray(keys)[0], notes
+
+    def told(
+        self, inputs: Inputs, state: Started[PyTree], trials: Trials, notes: Notes | None = None
+    ) -> Started[PyTree]:
+        """With those trials of a step that are done. Without its notes, it is the next step."""
         settings = self._settings(inputs)
-        asked = self._asked(settings, state, 1)
+        if notes is None:
+            asked = self._asked(settings, state, 1)
+        else:
+            asked = PackedRuns(self._layouts.states.packed(state, 1, 1), notes, self._blank)
         given = asked._replace(exchange=self._with_values(asked.exchange, trials))
         return self._state(self._tell_and_ask(settings, given, _counts(1, 0)))

@@ -4,7 +4,7 @@ One call takes several runs, each in turn by the same code, so a run's bits do n
 many there are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
 import jax.numpy as jnp
@@ -124,8 +124,18 @@ def tell_and_ask(
         exchange = Exchange(with_row(jnp.asarray(points), run, new), keys, values, derivatives)
         return PackedRuns(runs.states, notes, exchange)
 
+    def each(
+        half: Callable[[Array, PackedRuns], PackedRuns], count: Array, runs: PackedRuns
+    ) -> PackedRuns:
+        def loop(runs: PackedRuns) -> PackedRuns:
+            return lax.fori_loop(0, count, half, runs)
+
+        # XLA moves a lone run's work out of the loop, and then does it even for a count of 0.
+        is_costly = layouts.settings.structure.unflatten(layouts.settings.leaves).uses_surrogate
+        return lax.cond(count > 0, loop, lambda same: same, runs) if is_costly else loop(runs)
+
     def both(runs: PackedRuns) -> PackedRuns:
-        return lax.fori_loop(0, counts[1], ask, lax.fori_loop(0, counts[0], tell, runs))
+        return each(ask, counts[1], each(tell, counts[0], runs))
 
     code = layouts.states.structure.unflatten(layouts.states.leaves).code
     return native_update(both, runs) if only_our_arithmetic(code) else both(runs)

@@ -71,20 +71,24 @@ class Opening:
         self, inputs: Inputs, runs: Runs, run_keys: np.ndarray, progress: Progress
     ) -> Started[PyTree]:
         (cell, seed), count = runs[0], len(runs)
-        asked, keys = self._asked(inputs, count, run_keys)
         if not cell.trials_on_host:
+            asked, keys = self._asked(inputs, count, run_keys)
             if self._repair:
                 points = self._repair(count, (inputs.model, inputs.space), (asked.points,))
                 asked = asked.replace(points=points)
             F, G, *_ = self._outputs(count, (inputs.model,), (asked.points, keys))
             done = self._rows.filled(np.ones((1, self._size), bool))
             return self._tell(count, (inputs.algorithm,), (asked, F, G, done))
-        X, run = np.asarray(asked.points), (asked.space, asked.key)
-        request = Request(seed, X, -cell.prepaid, min(len(X), int(asked.limit)), False, keys, *run)
-        trials = cell.evaluator.evaluate(request, progress.trials)
+        trials = cell.evaluator.evaluate(self.request(inputs, cell, seed), progress.trials)
         if cell.in_python:
             progress.warn(cell.key, coarse_sample(trials.F[trials.done]))
         return self.told(inputs, run_keys, trials)
+
+    def request(self, inputs: Inputs, cell: Cell, seed: int) -> Request:
+        """For one run's first points."""
+        asked, keys = self._asked(inputs, 1, random.seed_key(seed))
+        X, run = np.asarray(asked.points), (asked.space, asked.key)
+        return Request(seed, X, -cell.prepaid, min(len(X), int(asked.limit)), False, keys, *run)
 
     def told(self, inputs: Inputs, key: np.ndarray, trials: Trials) -> Started[PyTree]:
         """One run, with those of its first trials that are done."""

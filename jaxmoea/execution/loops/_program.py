@@ -11,8 +11,10 @@ from jaxmoea.execution.answers._verification import Recompute, Warnings, verify
 from jaxmoea.execution.compiling._compiler import Compiler
 from jaxmoea.execution.compiling._tile_steps import Rows, TileStep
 from jaxmoea.execution.evaluation._traced import outputs_of
+from jaxmoea.execution.loops import _asynchronous_loop as asynchronous
 from jaxmoea.execution.loops._compiled_loop import CompiledLoop, begun
 from jaxmoea.execution.loops._host_loop import HostLoop
+from jaxmoea.execution.loops._open_steps import OpenSteps
 from jaxmoea.execution.loops._opening import Opening
 from jaxmoea.execution.runs._batch import Progress
 from jaxmoea.execution.runs._cells import Cell, Runs
@@ -92,14 +94,27 @@ class Program:
         self, inputs: Inputs, runs: Runs, progress: Progress, generations: int, seconds: float
     ) -> Started[PyTree]:
         """The state that many generations on. A new tile takes only its first step."""
+        if runs[0][0].is_asynchronous or progress.trials.open_steps:
+            steps = self.open_steps(inputs, runs, progress)
+            return asynchronous.advance(steps, generations, seconds)
         if progress.state is not None:
             return self._loop.advance(inputs, runs, progress, generations, seconds)
         if isinstance(self._begin, Opening):
             return self._begin.begun(inputs, runs, self._keys(runs), progress)
         return self._begin(len(runs), (inputs,), (self._keys(runs),))
 
+    def open_steps(self, inputs: Inputs, runs: Runs, progress: Progress) -> OpenSteps:
+        assert isinstance(self._begin, Opening) and isinstance(self._loop, HostLoop)
+        return OpenSteps(self._begin, self._loop, inputs, *runs[0], progress)
+
+    def concluded(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree]:
+        """The last state of a run that ends early with open steps."""
+        return asynchronous.conclude(self.open_steps(inputs, runs, progress))
+
     def latest(self, inputs: Inputs, runs: Runs, progress: Progress) -> Started[PyTree] | None:
         """The state with all that has been evaluated, even of a step that was cut short."""
+        if progress.trials.open_steps:
+            return self.open_steps(inputs, runs, progress).latest()
         cell, state = runs[0][0], progress.state
         spent = 0 if state is None else greatest(state.evaluations)
         trials = progress.trials.step_from(spent - cell.prepaid)

@@ -9,7 +9,7 @@ from jaxtyping import PyTree
 from jaxmoea.core.algorithm._state import Started
 from jaxmoea.execution.answers._answer import Answer, Record
 from jaxmoea.execution.answers._verification import Warnings
-from jaxmoea.execution.evaluation._evaluator import RunTrials
+from jaxmoea.execution.evaluation._run_trials import RunTrials
 from jaxmoea.execution.runs._cells import Cell, Key, Runs
 from jaxmoea.execution.runs._tiling import Tiling, spans
 from jaxmoea.kernels._settings import JaxSettings
@@ -45,7 +45,7 @@ class Progress:
     @property
     def has_begun(self) -> bool:
         """Whether it holds something of a tile, from which that can go on."""
-        evaluated = self.trials.step is not None and self.trials.step.done.any()
+        evaluated = any(step.done.any() for step in self.trials.unfinished)
         return bool(self.state is not None or self.state_arrays or evaluated)
 
     def move(self, **fields: object) -> None:

@@ -20,6 +20,7 @@ from jaxmoea.core.algorithm._driver import has_shortcut, normalizes_constraints
 from jaxmoea.core.algorithm._log import LogSize
 from jaxmoea.core.algorithm._users_code import code_of
 from jaxmoea.core.models._model import Model, Traces
+from jaxmoea.core.models._python_calls import Caller
 from jaxmoea.core.models._python_model import ExternalModel, PythonModel
 from jaxmoea.core.problem._problem import Problem, extent_of, given_front, model_of, schema_of
 from jaxmoea.core.values._constraint_units import PYTHON_COLUMNS
@@ -28,11 +29,12 @@ from jaxmoea.core.variables._schema import Schema
 from jaxmoea.execution.answers._answer import Record
 from jaxmoea.execution.answers._scoring import Scoring, true_scoring
 from jaxmoea.execution.compiling._signatures import shape_of
+from jaxmoea.execution.evaluation._early_stop import EarlyStop
 from jaxmoea.execution.evaluation._evaluator import Evaluator
 from jaxmoea.execution.evaluation._host_models import CalledInJax, CalledInPython
 from jaxmoea.execution.evaluation._uniqueness import SharedValues
 from jaxmoea.execution.runs._inputs import Inputs, current_model
-from jaxmoea.execution.runs._options import RunOptions
+from jaxmoea.execution.runs._options import CALLING_OPTIONS, RunOptions
 from jaxmoea.files._journal import Journal
 from jaxmoea.files._json import JsonTable, plain
 from jaxmoea.kernels._arrays import as_views
@@ -51,7 +53,7 @@ _LOGGED_VALUES, _MOST_LOGGED_GENERATIONS = 2**16, 32
 
 _STORED_OTHERWISE = (
     *("evaluations", "generations", "pop_size", "history", "start", "seconds"),
-    *("record", "journal", "callback"),
+    *("record", "journal", "callback", *CALLING_OPTIONS),
 )
 
 # The labels of a problem and of an algorithm.
@@ -87,6 +89,22 @@ class Cell:
     stored_front: np.ndarray | None = None
     # Shared by the cells of one call, so that a grid traces its model once.
     traces: Traces = dataclasses.field(default_factory=dict)
+    # Whether its trials are asked and told by the user.
+    is_experiment: bool = False
+
+    def __post_init__(self) -> None:
+        model, options = model_of(self.problem), self.options
+        given = [name for name in CALLING_OPTIONS if getattr(options, name)]
+        if given and not isinstance(model, PythonModel):
+            raise ValueError(
+                f"{given[0]} is for a Python model, as from Problem.from_numpy, and "
+                f"{self.problem.name!r} is not one. JAX models use every core by themselves."
+            )
+        if options.timeout and self._executor is not None:
+            raise ValueError(
+                "timeout cannot end an evaluation on an executor. Leave the executor out, and "
+                "give workers instead, or let the model limit its own time."
+            )
 
     @property
     def generations(self) -> int:
@@ -156,11 +174,49 @@ class Cell:
         return self.model.constraint_count(self.inputs.space)
 
     @property
+    def _caller(self) -> Caller | None:
+        model = model_of(self.problem)
+        return model.caller if isinstance(model, PythonModel) else None
+
+    @property
+    def _executor(self) -> Executor | None:
+        return self._caller.executor if self._caller else None
+
+    @functools.cached_property
+    def trials_at_once(self) -> int:
+        """How many a run keeps in flight, each by itself; 1 if it goes in whole steps."""
+        algorithm, caller, workers = self.algorithm, self._caller, self.options.workers
+        if caller is None:
+            return 1
+        if algorithm.uses_surrogate:
+            return workers or (caller.workers if isinstance(self._executor, Executor) else 1)
+        # With only an executor, its runs depend on nothing but their seeds.
+        return (
+            workers if workers and isinstance(algorithm, AdaptiveHV) and not caller.batched else 1
+        )
+
+    @property
+    def is_asynchronous(self) -> bool:
+        return self.is_experiment or self.trials_at_once > 1
+
+    @property
     def pool_workers(self) -> int:
         """The size of an executor that several runs can share; 0 without one."""
-        model = model_of(self.problem)
-        pooled = isinstance(model, PythonModel) and isinstance(model.caller.executor, Executor)
-        return cast(PythonModel, model).caller.workers if pooled else 0
+        is_shared = isinstance(self._executor, Executor) and not self.options.workers
+        return cast(Caller, self._caller).workers if is_shared and not self.is_asynchronous else 0
+
+    @functools.cached_property
+    def python_model(self) -> PythonModel | None:
+        """As the options have it called. Whoever uses it must `close_workers` afterwards."""
+        model, options = model_of(self.problem), self.options
+        if not isinstance(model, PythonModel):
+            return None
+        workers = self.trials_at_once if self.trials_at_once > 1 else options.workers
+        return model.calling(workers, options.timeout, options.retries, options.catch)
+
+    def close_workers(self) -> None:
+        if self.python_model is not None:
+            self.python_model.caller.close()
 
     @functools.cached_property
     def schema(self) -> Schema:
@@ -175,16 +231,17 @@ class Cell:
     def evaluator(self) -> Evaluator:
         given, space, unique = model_of(self.problem), self.problem.space, self.options.unique
         model: CalledInPython | CalledInJax
-        if isinstance(given, PythonModel):
-            model = CalledInPython(space, given)
+        if (called := self.python_model) is not None:
+            model = CalledInPython(space, called)
+            stop = EarlyStop(called.caller, self.limit - self.prepaid)
         else:
-            model = CalledInJax(space, given, self.model)
+            model, stop = CalledInJax(space, given, self.model), None
         # What another run got for a point may lack its slopes.
         shares = unique and not self.algorithm.uses_gradients
         shared = SharedValues() if shares and (self.seed_count > 1 or self.journal) else None
         recalled = self.known, self.prepaid, self.journal
         kept = self.record_limit, self.options.archive
-        return Evaluator(self.problem, model, *recalled, unique, shared, *kept)
+        return Evaluator(self.problem, model, *recalled, unique, shared, *kept, stop)
 
     @functools.cached_property
     def model(self) -> Model:
@@ -207,7 +264,7 @@ class Cell:
     def signature(self) -> Hashable:
         """Equal for cells that differ only in numbers, and so share a compiled program."""
         slopes = self.trials_on_host and self.algorithm.uses_gradients and self.constraint_count
-        return self.trials_on_host, slopes, shape_of(self.inputs)
+        return self.trials_on_host, self.is_asynchronous, slopes, shape_of(self.inputs)
 
     @property
     def tile_key(self) -> Hashable:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import pkgutil
 import threading
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -12,6 +13,9 @@ from jaxmoea.execution.runs._history import History, as_history
 from jaxmoea.options._checks import known_name, real_number, true_or_false, whole_number
 
 _KEEP = ("all", "fronts", "scores")
+# They say how a Python model is called, so a stored run may go on under others.
+CALLING_OPTIONS = ("workers", "timeout", "retries", "catch")
+_MOST_WORKERS = 4096
 
 # Takes an option's name and a value that a user gave, and returns the value to keep.
 Check = Callable[[str, Any], object]
@@ -50,6 +54,29 @@ def _one_call_at_a_time(name: str, function: object) -> Callable[[Any], object]:
     return call
 
 
+def _error_named(name: str, text: str) -> object:
+    try:
+        return pkgutil.resolve_name(text if {".", ":"} & {*text} else f"builtins:{text}")
+    except (ImportError, AttributeError, ValueError):
+        raise ValueError(
+            f"{name} names no known error by {text!r}. Write one such as RuntimeError or "
+            "subprocess.CalledProcessError, or in a study, model.py:MyError."
+        ) from None
+
+
+def _errors(name: str, value: object) -> tuple[object, ...]:
+    given = value if isinstance(value, list | tuple) else [value] * (value is not False)
+    kinds = tuple(_error_named(name, each) if isinstance(each, str) else each for each in given)
+    for kind in kinds:
+        if not (isinstance(kind, type) and issubclass(kind, Exception)):
+            raise TypeError(f"{name} must be a class of Exception, or several, not {kind!r}.")
+    return kinds
+
+
+def _retries(name: str, value: object) -> int:
+    return 0 if value is False else whole_number(name, value, 0)
+
+
 def _unless_off(check: Check) -> Check:
     """TOML has no None, so an entry switches an option off with `false`."""
     return lambda name, value: None if value is False else check(name, value)
@@ -81,6 +108,10 @@ class RunOptions:
     callback: Callable[[Any], object] | None = _option(_unless_off(_one_call_at_a_time))
     keep: str = _option(lambda name, value: known_name(name, value, _KEEP), "all")
     archive: bool = _option(_archive, False)
+    workers: int | None = _option(_unless_off(functools.partial(whole_number, high=_MOST_WORKERS)))
+    timeout: float | None = _option(_unless_off(functools.partial(real_number, low=1e-6)))
+    retries: int = _option(_retries, 0)
+    catch: tuple[type[Exception], ...] = _option(_errors, ())
 
     def updated(self, given: Mapping[str, object]) -> "RunOptions":
         """With the options that are among `given`. None stands for an option's default."""

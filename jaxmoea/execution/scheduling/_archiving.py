@@ -15,7 +15,7 @@ from jaxmoea.execution.runs._tiling import spans
 def archives_at(runs: Runs, progress: Progress, state: Started[PyTree]) -> tuple[Archive, ...]:
     """With all that has been evaluated. A run that has stopped keeps the one that it had."""
     if state.log is None:
-        return (runs[0][0].evaluator.archive_so_far(progress.trials),)
+        return runs[0][0].evaluator.archives_so_far(progress.trials)
     logs, earlier = jax.device_get(state.log), progress.trials.archives
     maximize = state.space.maximize
 

@@ -136,7 +136,7 @@ class Recorder:
         if cell.options.unique:
             arrays["exhausted"] = np.array(trials.exhausted)
         if cell.record_limit:
-            arrays["trials"] = np.array(trials.record, object)
+            arrays["trials"] = np.array(trials.record and trials.record.so_far(), object)
         if cell.known:
             arrays["known"] = np.array(cell.known, object)
         return {name: array[None] for name, array in arrays.items()}

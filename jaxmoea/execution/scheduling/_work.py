@@ -15,7 +15,7 @@ from jaxmoea.core.algorithm._state import Started
 from jaxmoea.execution.answers._answer import Answer, Record
 from jaxmoea.execution.answers._blocks import rows_of, stacked
 from jaxmoea.execution.answers._stalling import stalled
-from jaxmoea.execution.answers._verification import space_ran_out
+from jaxmoea.execution.answers._verification import space_ran_out, trials_failed
 from jaxmoea.execution.loops._program_cache import PROGRAMS
 from jaxmoea.execution.runs._batch import Batch, Progress
 from jaxmoea.execution.runs._cells import Cell
@@ -102,9 +102,13 @@ class _Stepper:
         if not (ended or sees_every_step or any(map(due, self.cell.options.periods))):
             progress.move(state=state, generation=generation)
             return False
-        answers = self.program.answers(self.inputs, self.runs, state)
+        is_open = bool(progress.trials.open_steps)
+        answers = self._answers_so_far() if is_open else self._answers(state)
         seen = self.recorder.whole(answers) if self.cell.callback or due(self.stall) else None
         stopping = [] if seen is None else self._stopping(seen, due(self.stall) and not ended)
+        if is_open and (ended or stopping):
+            state = self.program.concluded(self.inputs, self.runs, progress)
+            answers = self._answers(state)
         records = self.history is not None and due(self.history.every)
         snapshots = self._with_latest(answers) if records or ended or stopping else []
         stopped = progress.stopped
@@ -116,13 +120,21 @@ class _Stepper:
             each = _records_of(blocks)
             stopped = stopped | {index: each[index] for index in stopping}
         progress.move(
-            state=state,
+            state=progress.state if is_open else state,
             generation=generation,
             stopped=stopped,
             snapshots=snapshots if records else progress.snapshots,
             checked=seen if due(self.stall) else progress.checked,
         )
         return False
+
+    def _answers(self, state: Started[PyTree]) -> Answer:
+        return self.program.answers(self.inputs, self.runs, state)
+
+    def _answers_so_far(self) -> Answer:
+        return self._answers(
+            self.program.open_steps(self.inputs, self.runs, self.progress).latest()
+        )
 
     def _stopping(self, answers: Answer, may_stall: bool) -> list[int]:
         """The runs that a callback ends now, or that have stalled."""
@@ -166,12 +178,13 @@ class _Stepper:
         """A stochastic run that stops early still measures its answer again."""
         # A copy, since the tile's other runs may go on from the state.
         state, runs = jax.device_put(state.concluding(), may_alias=False), len(self.runs)
+        aside = dataclasses.replace(self.progress)
         # The rows that only fill a tile up are never advanced.
         while (left := int(np.ravel(state.limit - state.evaluations)[:runs].max())) > 0:
-            aside = dataclasses.replace(self.progress, state=state)
+            aside.move(state=state, generation=self._generation_of(state))
             generations = -(-left // self.cell.algorithm.pop_size)
             state = self.program.advance(self.inputs, self.runs, aside, generations, math.inf)
-        return self.program.answers(self.inputs, self.runs, state)
+        return self._answers(state)
 
     def _with_latest(self, answers: Answer) -> list[Record]:
         if self.history is None:
@@ -184,6 +197,8 @@ class _Stepper:
         if self.progress.trials.exhausted:
             spent = greatest(answers.evaluations) - cell.prepaid
             self.progress.warn(cell.key, space_ran_out(spent))
+        if cell.python_model and (first := cell.python_model.caller.first_failure):
+            self.progress.warn(cell.key, trials_failed(first.text))
         if self.program not in cell.verified:
             answer = self.recorder.one(answers, index)
             self.progress.warn(cell.key, self.program.verify(cell, answer))
@@ -192,7 +207,7 @@ class _Stepper:
     def so_far(self) -> list[tuple[Cell, Record]]:
         if (state := self.program.latest(self.inputs, self.runs, self.progress)) is None:
             return []
-        answers = self.program.answers(self.inputs, self.runs, state)
+        answers = self._answers(state)
         blocks = self.recorder.blocks(answers, self.progress, self._with_latest(answers))
         unfinished = ~np.isin(np.arange(len(self.runs)), list(self.progress.stopped))
         both = zip(spans(self.runs), self._completed(blocks, state), strict=True)
@@ -248,7 +263,11 @@ def work(batch: Batch, seconds: float, device: Device) -> Progress:
     with batch.settings.applied(), jax.default_device(device):
         try:
             _work_until(batch, time.perf_counter() + seconds - progress.compile_seconds, device)
-        except Exception as error:
+        except BaseException as error:
+            if flight := progress.trials.in_flight:
+                flight.land(patient=isinstance(error, Exception))
+            if not isinstance(error, Exception):
+                raise
             if "RESOURCE_EXHAUSTED" in str(error) and batch.tiling.rows.is_vmapped:
                 _halve(batch)
                 return progress

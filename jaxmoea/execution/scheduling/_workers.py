@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -12,9 +12,10 @@ from weakref import WeakKeyDictionary
 import jax
 from jax import Device
 
-from jaxmoea.core.models._pool import interruption
+from jaxmoea.core.models._pool import interruption, settled
 from jaxmoea.execution.runs._batch import Batch, Progress
 from jaxmoea.execution.runs._cells import Cell
+from jaxmoea.execution.scheduling._interrupts import holding_back_ctrl_c
 from jaxmoea.execution.scheduling._machine import (
     TILES_ON_AN_ACCELERATOR,
     Machine,
@@ -29,15 +30,6 @@ _SLICE_SECONDS = 0.5
 _THREADS_PER_CORE = 3
 _LIGHT_RUN_BYTES = 2**24
 _MOST_RUNS_ON_A_POOL = 64
-
-
-def _settled(call: Callable[[], Progress]) -> "Future[Progress]":
-    future: Future[Progress] = Future()
-    try:
-        future.set_result(call())
-    except Exception as error:
-        future.set_exception(error)
-    return future
 
 
 class FailedElsewhere(Exception):
@@ -84,6 +76,7 @@ class LocalWorkers:
         self._on_pools = most if len(sharing) * seeds > 1 else 0
         self._waiters = ThreadPoolExecutor(most, "jaxmoea-pool")
         self._interruption = threading.Event()
+        self._on_this_thread: Cell | None = None
 
     def capacity(self) -> int:
         return max(self._batches, self._on_pools + 1)
@@ -113,10 +106,17 @@ class LocalWorkers:
         interruption.set(self._interruption)
         return work(batch, _SLICE_SECONDS, self.device_of(batch))
 
+    def _take_turn(self, cell: Cell | None) -> None:
+        """Only one cell at a time has processes, so their number is never above its `workers`."""
+        if self._on_this_thread is not None and self._on_this_thread is not cell:
+            self._on_this_thread.close_workers()
+        self._on_this_thread = cell
+
     def submit(self, batch: Batch) -> "Future[Progress]":
         cell, device = batch.runs[0][0], self.device_of(batch)
         if not self._threads_for(cell):
-            return _settled(lambda: work(batch, _SLICE_SECONDS, device))
+            self._take_turn(cell)
+            return settled(lambda: work(batch, _SLICE_SECONDS, device))
         if cell.pool_workers:
             # Made on this thread, so that all the cell's runs share one.
             _ = cell.evaluator
@@ -125,6 +125,8 @@ class LocalWorkers:
 
     def close(self) -> None:
         self._interruption.set()
+        with holding_back_ctrl_c():
+            self._take_turn(None)
         every = (*self._threads.values(), self._waiters)
         # None may begin another batch while we wait for the others.
         for wait, threads in itertools.product((False, True), every):
