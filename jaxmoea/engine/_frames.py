@@ -34,11 +34,9 @@ def constraint_columns(G: np.ndarray) -> dict[str, np.ndarray | list[object]]:
     return {f"g{j + 1}": g for j, g in enumerate(G.T)} | {"violation": total_violation(G)}
 
 
-def evaluations_frame(
-    schema: Schema, trials: Trials, precision: np.dtype, count: int | None = None
-) -> "pd.DataFrame":
-    """The trials among the first `count` evaluations, with their ids as the index."""
-    rows = np.flatnonzero(trials.done[:count])
+def evaluations_frame(schema: Schema, trials: Trials, precision: np.dtype) -> "pd.DataFrame":
+    """The trials that are done, with their ids as the index."""
+    rows = np.flatnonzero(trials.done)
     F, G = trials.F[rows], trials.G[rows]
     # A model that failed with a single NaN gave no constraints either.
     G = np.where(np.isnan(F).all(axis=1, keepdims=True) & ~G.any(axis=1, keepdims=True), np.nan, G)
@@ -47,6 +45,8 @@ def evaluations_frame(
     with np.errstate(over="ignore"):
         measured = np.isfinite(F.astype(precision)).all(axis=1) & np.isfinite(violation)
     after = constraint_columns(G) | {"failed": ~(measured | guiding)}
+    if any(errors := [trials.errors.get(row) for row in rows.tolist()]):
+        after["error"] = list(errors)
     extras = [trials.extras.get(row, {}) for row in rows.tolist()]
     names = list(dict.fromkeys(name for each in extras for name in each))
     for name, title in zip(names, free_titles(map(str, names), after), strict=True):

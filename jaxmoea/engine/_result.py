@@ -161,14 +161,14 @@ class Result:
         """One run's evaluations in order, as a pandas table.
 
         Its columns are the variables, the objectives, the constraints `g1`, `g2` and so on, their
-        `violation`, whether it `failed`, and the model's extra outputs.
+        `violation`, whether it `failed`, the `error` if any trial had one, and the extra outputs.
         """
         if not (trials := _at_hand(self._trials[run]) if self._trials else None):
             raise ValueError(
                 "This run kept no table of evaluations, either because none was asked for or "
                 "because they were too many to keep unasked: make it anew with record=True."
             )
-        return evaluations_frame(schema_in(self), trials, self.F.dtype, int(self.evaluations[run]))
+        return evaluations_frame(schema_in(self), trials, self.F.dtype)
 
     def plot(self, reference: ArrayLike | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the fronts, as `report.plot_fronts` does."""
