@@ -119,6 +119,13 @@ def run(
     archive: Annotated[
         bool, Option("--archive", help="Keep every non-dominated point, and write archive.csv.")
     ] = False,
+    workers: Annotated[int | None, Option(help="Processes that evaluate a Python model.")] = None,
+    timeout: Annotated[float | None, Option(help="Seconds until an evaluation is killed.")] = None,
+    retries: Annotated[int | None, Option(help="Further tries of a failed evaluation.")] = None,
+    catch: Annotated[
+        list[str] | None,
+        Option(metavar="ERROR", help="An error that only fails its trial. May be repeated."),
+    ] = None,
     tile: Tile = None,
 ) -> None:
     """Run one algorithm on one problem with many seeds."""
