@@ -28,6 +28,24 @@ problem = jm.Problem(line, [0, 0], [1, 1])
 def enough(run):
     return run.evaluations >= 48 + 12 * run.seed
 """
+# For the options that say how a model is called.
+PYTHON_MODEL = """
+import os
+import jaxmoea as jm
+
+HOME, calls = os.getpid(), []
+
+class Diverged(Exception):
+    pass
+
+def line(x):
+    calls.append(x.tolist())
+    if os.getpid() == HOME and x[0] > 0.9:
+        raise Diverged("again" if calls[-2:-1] == calls[-1:] else "once")
+    return (x[0], 1 - x[0] + x[1]), {"elsewhere": os.getpid() != HOME}
+
+problem = jm.Problem.from_numpy(line, [0, 0], [1, 1], 2)
+"""
 BUDGET, SEEDS, SIZE = 600, 2, 12
 START = pd.DataFrame({"x1": [0.0, 0.25, 1.0], "x2": 0.0})
 EVALUATED = START.assign(f1=START["x1"], f2=1 - START["x1"])
@@ -80,6 +98,14 @@ def archived(result, step):
     assert table["seed"].value_counts().min() > SIZE
 
 
+def in_processes(result, step):
+    assert true_values(result.evaluated(1))["elsewhere"].all()
+
+
+def failed_twice(result, step):
+    assert set(result.evaluated(1)["error"].dropna()) == {"Diverged: again"}
+
+
 # Each option as text, and what it does to runs in which a step costs so many evaluations.
 OPTIONS = {
     "start": ({"start": "start.csv", "history": 1}, started),
@@ -93,12 +119,17 @@ OPTIONS = {
     "keep": ({"keep": "fronts"}, without_points),
     "archive": ({"archive": True}, archived),
 }
+CALLING = {
+    "catch": ({"catch": "Exception", "retries": 1}, failed_twice),
+    "workers": ({"workers": 2}, in_processes),
+    "timeout": ({"timeout": 600}, in_processes),
+}
 
 
 def as_objects(options):
     """What a program gives in place of the text."""
     tables = {"start.csv": START.to_numpy(), "evaluated.csv": EVALUATED}
-    objects = tables | {"model.py:enough": runpy.run_path("model.py")["enough"]}
+    objects = tables | {"model.py:enough": runpy.run_path("model.py").get("enough")}
     return {name: objects.get(value, value) for name, value in options.items()}
 
 
@@ -142,10 +173,10 @@ WAYS = [*((way, place) for way in (by_sweep, by_study) for place in PLACES), (by
 
 @pytest.fixture
 def new_folder(tmp_path_factory, monkeypatch):
-    def enter():
+    def enter(model=MODEL):
         monkeypatch.chdir(folder := tmp_path_factory.mktemp("way"))
         sys.modules.pop("model", None)
-        (folder / "model.py").write_text(MODEL)
+        (folder / "model.py").write_text(model)
         START.to_csv("start.csv", index=False)
         EVALUATED.to_csv("evaluated.csv")
 
@@ -182,6 +213,23 @@ def test_an_option_gives_the_same_runs_in_every_way(option, algorithm, step, new
             pd.testing.assert_frame_equal(written, wanted.evaluated(1))
 
 
+@pytest.mark.first_case_only
+@pytest.mark.filterwarnings("ignore:.*(NaN or infinite|count as NaN)")
+@pytest.mark.parametrize("option", CALLING)
+def test_a_python_model_is_called_alike_in_every_way(option, new_folder, cli):
+    options, has_its_effect = CALLING[option]
+    new_folder(PYTHON_MODEL)
+    problem, shared = runpy.run_path("model.py")["problem"], {"seeds": SEEDS, "pop_size": SIZE}
+    wanted = jm.minimize(problem, "nsga2", evaluations=BUDGET, **shared, **options)
+    has_its_effect(wanted, SIZE)
+    for way, place in WAYS:
+        new_folder(PYTHON_MODEL)
+        named = {"catch": "model.py:Diverged"} if option == "catch" and way is not by_sweep else {}
+        result = way(place, "nsga2", options | named, cli)["line", "nsga2"]
+        assert_same_runs(result, wanted)
+        pd.testing.assert_frame_equal(result.evaluated(1), wanted.evaluated(1))
+
+
 @pytest.mark.parametrize("caller", [jm.minimize, jm.sweep, run_command])
 def test_no_way_lacks_an_option(caller):
     assert set(RUN_OPTIONS) <= set(inspect.signature(caller).parameters)
@@ -189,4 +237,5 @@ def test_no_way_lacks_an_option(caller):
 
 def test_the_matrix_lacks_no_option():
     elsewhere = {"evaluations", "generations", "pop_size"}
-    assert {name for given, _ in OPTIONS.values() for name in given} == {*RUN_OPTIONS} - elsewhere
+    rows = (OPTIONS | CALLING).values()
+    assert {name for given, _ in rows for name in given} == {*RUN_OPTIONS} - elsewhere
