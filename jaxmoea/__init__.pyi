@@ -61,6 +61,8 @@ from .core.variables._kinds import Real as Real
 from .core.variables._kinds import Shares as Shares
 from .core.variables._space import Space as Space
 from .engine._comparison import Results as Results
+from .engine._experiment import Experiment as Experiment
+from .engine._experiment import Trial as Trial
 from .engine._journalling import read_journal as read_journal
 from .engine._minimize import minimize as minimize
 from .engine._one_run import Run as Run
