@@ -18,6 +18,7 @@ nav:
       - docs/results.md
       - docs/anytime.md
       - docs/costly-models.md
+      - docs/workers.md
       - docs/studies.md
       - docs/configuring.md
       - docs/control.md
