@@ -80,6 +80,8 @@ def _ranges(name: str, value: object) -> tuple[_Range, ...]:
         isinstance(each, Real) and not each.shape for each in value.values()
     ):
         raise TypeError(f"{name} must give each option's name a jm.Real, not be {value!r:.80}.")
+    for key in (key for key, each in value.items() if each.step is not None or each.when):
+        raise ValueError(f"{name} sets {key!r} smoothly and always, so it takes no step or when.")
     return tuple(_Range(key, float(r.low), float(r.high), r.log) for key, r in value.items())
 
 

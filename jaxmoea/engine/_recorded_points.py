@@ -10,6 +10,7 @@ from jaxtyping import Float
 from jaxmoea.core.models._python_model import PythonModel
 from jaxmoea.core.problem._problem import Problem, model_of
 from jaxmoea.core.values._constraint_units import total_violation
+from jaxmoea.core.variables._conditions import active_columns
 
 Outcome = Literal["same", "same objectives", "noisy", "other"]
 
@@ -27,7 +28,9 @@ def _rows_to_repeat(problem: Problem, recorded: RecordedPoints) -> Iterator[int]
     measured = np.flatnonzero(np.isfinite(recorded.F).all(axis=1)).tolist()
     used: set[tuple[int, ...]] = set()
     for row in reversed(measured or range(len(recorded.X))):
-        options = {(), *((span.start, int(recorded.X[row, span].argmax())) for span in choices)}
+        x = recorded.X[row]
+        active = active_columns(problem.space.conditions, x)
+        options = {(), *((s.start, int(x[s].argmax())) for s in choices if active[s.start])}
         if not options <= used:
             used |= options
             yield row

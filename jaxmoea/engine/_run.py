@@ -260,6 +260,7 @@ def _check_same_space(then: Space, now: Space) -> None:
         integer=(then.integer, now.integer),
         maximize=(then.maximize, now.maximize),
         variables=(repr(then.blocks), repr(now.blocks)),
+        conditions=(repr(then.conditions), repr(now.conditions)),
         repair=(then.has_repair, now.has_repair),
         stochastic=(then.stochastic, now.stochastic),
     )

@@ -16,6 +16,7 @@ from jaxmoea.core.algorithm._users_code import code_of
 from jaxmoea.core.problem._problem import Problem, model_of
 from jaxmoea.core.values._evaluations import made_up
 from jaxmoea.core.variables._blocks import Block
+from jaxmoea.core.variables._conditions import stored_conditions
 from jaxmoea.core.variables._space import Space
 from jaxmoea.engine._revisions import revision_of
 from jaxmoea.execution.runs._state_arrays import filled_like, named_arrays
@@ -66,6 +67,8 @@ def save_state(path: str | os.PathLike[str], algorithm: AnyAlgorithm, state: Sta
         header["constraint_units"] = len(state.constraint_units)
     if space.blocks or space.has_repair:
         header |= {"blocks": space.blocks, "has_repair": space.has_repair}
+    if space.conditions:
+        header["conditions"] = space.conditions
     arrays = named_arrays(state.replace(repairing=None))
     write_arrays(Path(path), {"header": json.dumps(header), **arrays})
 
@@ -79,6 +82,7 @@ def _template(algorithm: AnyAlgorithm, header: JsonTable) -> Phase:
         remeasure=header.get("remeasure", 0.0),
         blocks=tuple(Block(*block) for block in header.get("blocks", ())),
         has_repair=header.get("has_repair", False),
+        conditions=stored_conditions(header),
     )
     key, start = jnp.zeros(2, jnp.uint32), jnp.zeros((header.get("first", 0), space.n_var))
     fresh = driver.new_state(algorithm, space, key, algorithm.pop_size, start)

@@ -1,14 +1,18 @@
-"""Start points from a file: a journal, or a table with the problem's names as its header."""
+"""Start points from a file: a journal, Optuna's trials, or a table with the problem's names."""
 
 import csv
 import io
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxmoea.core.variables._choice_codec import OneHot
 from jaxmoea.core.variables._schema import Schema
 from jaxmoea.engine._journalling import read_journal
+from jaxmoea.engine._start_optuna import are_of_trials
 from jaxmoea.files._numbers import decimal_mark, marks_that_fit, to_float
+from jaxmoea.files._optuna import CONSTRAINT, every_trial, find_header, objective_names
 from jaxmoea.files._table import lines_and_comments, split_fields
 from jaxmoea.files._text import decode, spreadsheet_text
 
@@ -16,11 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _choices(schema: Schema) -> set[str]:
-    """Their cells stay text, since options such as "01" and "1" differ."""
-    variables = schema.variables
-    named = zip(variables.names, variables.parts, strict=True) if variables else ()
-    return {spreadsheet_text(name) for name, part in named if isinstance(part, OneHot)}
+# Each column's cells, with the numbers of their lines.
+_Cells = dict[str, list[tuple[int, str]]]
 
 
 def _header(text: str, wanted: set[str]) -> tuple[int, str]:
@@ -34,8 +35,12 @@ def _header(text: str, wanted: set[str]) -> tuple[int, str]:
     )
 
 
-def _columns(text: str, schema: Schema) -> dict[str, list[object]]:
-    variables = {spelled for t in schema.variable_titles for spelled in (t, spreadsheet_text(t))}
+def _spellings(titles: Iterable[str]) -> set[str]:
+    return {spelled for title in titles for spelled in (title, spreadsheet_text(title))}
+
+
+def _own_columns(text: str, schema: Schema) -> dict[str, list[object]]:
+    variables = _spellings(schema.variable_titles)
     first, delimiter = _header(text, variables)
     lines = list(io.StringIO(text))[first - 1 :]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -52,15 +57,43 @@ def _columns(text: str, schema: Schema) -> dict[str, list[object]]:
         t: [(n, "".join(row[i : i + 1]).strip()) for n, row in rows] for i, t in enumerate(titles)
     }
     required = {*variables, *schema.objective_titles}
-    numeric = {
+    return _typed(cells, delimiter, required, _spellings(schema.titles_of(OneHot)))
+
+
+def _optunas_columns(text: str, schema: Schema) -> dict[str, list[object]] | None:
+    """None for another table."""
+    if (found := find_header(text)) is None:
+        return None
+    above, delimiter = found
+    # Its own first line tells, since another table need not be as strict as Optuna's.
+    titles = split_fields(text.split("\n")[above], delimiter)
+    if not are_of_trials([re.sub("(?i)^params_?", "params_", title) for title in titles], schema):
+        return None
+    table = every_trial(text, above, delimiter)
+    header = table.header or []
+    cells = {
+        title: [(row.line, row.fields[place]) for row in table.rows]
+        for place, title in enumerate(header)
+        # Attributes may hold anything, such as numbers with another decimal mark.
+        if title and ("_attrs" not in title or CONSTRAINT.fullmatch(title))
+    }
+    for title in (title for title in cells if header.count(title) > 1):
+        raise ValueError(f"it has two columns called {title!r}.")
+    required = {*(f"params_{title}" for title in schema.variable_titles), *objective_names(header)}
+    return _typed(cells, delimiter, required, {f"params_{t}" for t in schema.titles_of(OneHot)})
+
+
+def _typed(
+    cells: _Cells, delimiter: str, required: set[str], choices: set[str]
+) -> dict[str, list[object]]:
+    """With numbers wherever they are required or fit. Options stay text: "01" is not "1"."""
+    numeric = [
         title
         for title, column in cells.items()
-        if spreadsheet_text(title) not in _choices(schema)
+        if title not in choices
         and (title in required or all(marks_that_fit(cell or "nan") for _, cell in column))
-    }
-    mark = decimal_mark(
-        (cell for t in titles if t in numeric for cell in cells[t]), delimiter, None
-    )
+    ]
+    mark = decimal_mark((cell for title in numeric for cell in cells[title]), delimiter, None)
     return {
         title: [to_float(cell, mark) if title in numeric else cell for _, cell in column]
         for title, column in cells.items()
@@ -76,7 +109,8 @@ def read_start(path: Path, schema: Schema) -> "pd.DataFrame":
     if data.startswith(b'{"journal"'):
         return read_journal(path)
     try:
-        return pd.DataFrame(_columns(decode(data, "cp1252"), schema))
+        text = decode(data, "cp1252")
+        return pd.DataFrame(_optunas_columns(text, schema) or _own_columns(text, schema))
     except (ValueError, csv.Error) as error:
         # The hint is for a command that can be told the decimal mark.
         cause = str(error).partition(" Say which mark")[0]

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections.abc import Callable, Sequence
 
 from jaxmoea.files._html import counted
 from jaxmoea.files._numbers import marks_that_fit
@@ -12,7 +13,7 @@ from jaxmoea.files._table import Declared, Row, Table, numbers_in
 
 _OBJECTIVE = re.compile(r"values?(_.+)?")
 _OTHER = re.compile(r"state|datetime_start|(params|user_attrs|system_attrs)(_.+)?")
-_CONSTRAINT = re.compile(r"system_attrs_constraints(:.*)?")
+CONSTRAINT = re.compile(r"system_attrs_constraints(:.*)?")
 _STATES = ("COMPLETE", "FAIL", "PRUNED", "RUNNING", "WAITING")
 _FIRST_LINES = 20
 
@@ -49,7 +50,7 @@ def _records(text: str, above: int, delimiter: str) -> tuple[list[Row], dict[int
     return rows, comments
 
 
-def _table(text: str, above: int, delimiter: str) -> Table:
+def every_trial(text: str, above: int, delimiter: str) -> Table:
     (first, *rows), comments = _records(text, above, delimiter)
     # Only the names of metrics and parameters may have capitals.
     header = [
@@ -58,7 +59,7 @@ def _table(text: str, above: int, delimiter: str) -> Table:
     ]
     headings = [first.fields]
     # With multi_index=True, a second line tells the objectives and the parameters apart.
-    if rows and "values" in header:
+    if rows and {"values", "params"} & set(header):
         headings.append(rows[0].fields)
         header = [
             "_".join(filter(None, parts)) for parts in zip(header, rows[0].fields, strict=False)
@@ -80,34 +81,52 @@ def _cells(table: Table, name: str) -> list[str]:
     return [row.fields[header.index(name)] for row in table.rows] if name in header else []
 
 
-def _unfinished(table: Table) -> set[int]:
-    """The lines of trials that are not complete. A pruned one may have an interim value."""
+def is_complete(cell: str) -> bool:
+    if (state := cell.upper().removeprefix("TRIALSTATE.")) not in _STATES:
+        raise ValueError(f"{cell!r} is not a state of an Optuna trial.")
+    return state == "COMPLETE"
+
+
+def constraint_values(cell: str) -> list[float]:
+    """`cell` has them as Python prints a list or a tuple."""
+    items = re.sub(r"\b(np\.\w+|array)\(|dtype=\w+|[][(),]", " ", cell).split()
+    if not all("." in marks_that_fit(item) for item in items):
+        raise ValueError(f"{cell!r} is not a list of the constraints' values.")
+    return list(map(float, items))
+
+
+def objective_names(header: Sequence[str]) -> list[str]:
+    """The titles of the objectives' columns, in the study's order."""
+    names = list(filter(_OBJECTIVE.fullmatch, header))
+    names = [name for name in names if name.startswith("values")] or names
+    if all(re.fullmatch(r"values_\d+", name) for name in names):
+        names.sort(key=lambda name: int(name.removeprefix("values_")))
+    return names
+
+
+def _lines_where(table: Table, name: str, test: Callable[[str], bool]) -> set[int]:
     lines = set()
-    for row, cell in zip(table.rows, _cells(table, "state"), strict=False):
-        if (state := cell.upper().removeprefix("TRIALSTATE.")) not in _STATES:
-            raise ValueError(f"line {row.line}: {cell!r} is not a state of an Optuna trial.")
-        if state != "COMPLETE":
-            lines.add(row.line)
+    for row, cell in zip(table.rows, _cells(table, name), strict=False):
+        try:
+            lines |= {row.line} if test(cell) else set()
+        except ValueError as error:
+            raise ValueError(f"line {row.line}: {error}") from None
     return lines
 
 
-def _is_violated(cell: str, line: int) -> bool:
-    """`cell` has the values of constraints as Python prints a list or a tuple of them."""
-    items = re.sub(r"\b(np\.\w+|array)\(|dtype=\w+|[][(),]", " ", cell).split()
-    if not all("." in marks_that_fit(item) for item in items):
-        raise ValueError(f"line {line}: {cell!r} is not a list of the constraints' values.")
-    return not all(float(item) <= 0 for item in items)
+def _is_violated(cell: str) -> bool:
+    return not all(value <= 0 for value in constraint_values(cell))
 
 
 def _infeasible(table: Table, decimal: str | None) -> set[int]:
     lines = set()
     for place, name in enumerate(table.header or []):
-        if match := _CONSTRAINT.fullmatch(name):
+        if match := CONSTRAINT.fullmatch(name):
             if match[1]:
                 flags = list(numbers_in(table, [place], decimal)[0][:, 0] > 0)
+                lines |= {row.line for row in itertools.compress(table.rows, flags)}
             else:
-                flags = [_is_violated(row.fields[place], row.line) for row in table.rows]
-            lines |= {row.line for row in itertools.compress(table.rows, flags)}
+                lines |= _lines_where(table, name, _is_violated)
     return lines
 
 
@@ -123,13 +142,12 @@ def _studies(table: Table) -> list[int] | None:
 
 
 def trials_table(text: str, above: int, delimiter: str, decimal: str | None) -> Table:
-    table = _table(text, above, delimiter)
-    names = {p: name for p, name in enumerate(table.header or []) if _OBJECTIVE.fullmatch(name)}
-    names = {p: name for p, name in names.items() if name.startswith("values")} or names
-    places = list(names)
-    if all(re.fullmatch(r"values_\d+", name) for name in names.values()):
-        places.sort(key=lambda place: int(names[place].removeprefix("values_")))
-    unfinished, notes = _unfinished(table), []
+    table = every_trial(text, above, delimiter)
+    header = table.header or []
+    titles = dict.fromkeys(objective_names(header))
+    places = [place for title in titles for place, name in enumerate(header) if name == title]
+    # A pruned trial may have an interim value.
+    unfinished, notes = _lines_where(table, "state", lambda cell: not is_complete(cell)), []
     infeasible = _infeasible(table, decimal) - unfinished
     for lines, kind in ((unfinished, "failed, pruned or unfinished"), (infeasible, "infeasible")):
         if lines:

@@ -101,7 +101,7 @@ def unstacked(problem: Problem) -> Problem:
 def stack_shape(problem: Problem) -> Hashable:
     """What problems must agree in to be stacked."""
     space = problem.space
-    return space.n_var, space.maximize, space.integer, space.centred, space.blocks
+    return space.n_var, space.maximize, space.integer, space.centred, space.blocks, space.conditions
 
 
 def stack(problems: Sequence[Problem]) -> Stack:

@@ -9,8 +9,9 @@ from typing import IO
 import numpy as np
 
 from jaxmoea.core.variables._schema import free_titles
+from jaxmoea.core.variables._step_codec import Stepped
 from jaxmoea.engine._comparison import Results, column_names
-from jaxmoea.engine._result import Result, schema_of_fronts
+from jaxmoea.engine._result import Result, schema_in, schema_of_fronts
 from jaxmoea.files._json import plain
 from jaxmoea.files._storage import atomic, write_json
 from jaxmoea.files._text import spreadsheet_text
@@ -48,11 +49,16 @@ def write_runs_table(results: Results, folder: Path) -> None:
     )
 
 
-def _as_text(cells: np.ndarray, digits: str) -> list[str]:
+def _as_text(cells: np.ndarray, digits: str, may_be_inactive: bool) -> list[str]:
     if cells.dtype.kind == "f":
-        return [digits % cell for cell in cells.tolist()]
-    shown = map(plain, cells)
-    return [spreadsheet_text(cell) if isinstance(cell, str) else str(cell) for cell in shown]
+        texts = [digits % cell for cell in cells.tolist()]
+    else:
+        shown = map(plain, cells)
+        texts = [spreadsheet_text(cell) if isinstance(cell, str) else str(cell) for cell in shown]
+    if may_be_inactive:
+        for row, cell in enumerate(cells.tolist()):
+            texts[row] = "" if isinstance(cell, float) and np.isnan(cell) else texts[row]
+    return texts
 
 
 def write_evaluations_table(results: Results, key: tuple[str, str], path: Path) -> None:
@@ -67,7 +73,9 @@ def write_evaluations_table(results: Results, key: tuple[str, str], path: Path) 
     with atomic(path, "w") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(spreadsheet_text, table))
-        writer.writerows(zip(*(_as_text(table[t].to_numpy(), "%r") for t in table), strict=True))
+        conditional = schema_in(runs).conditional_titles
+        columns = (_as_text(table[t].to_numpy(), "%r", t in conditional) for t in table)
+        writer.writerows(zip(*columns, strict=True))
 
 
 def _distinct_points(block: Result) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -99,9 +107,13 @@ def write_fronts_table(
                 file.write(_csv_line(map(spreadsheet_text, titles)))
             digits = "%.9g" if F.dtype == np.float32 else "%.17g"
             columns = [seeds, *F.T, *schema.variable_columns(X).values()]
-            if all(column.dtype.kind in "fiub" for column in columns):
-                formats = (digits if column.dtype.kind == "f" else "%s" for column in columns)
-                _write_rows(file, _csv_line(formats), columns)
+            # Seventeen digits would make 0.29999999999999999 of three steps of 0.1.
+            stepped, conditional = schema.titles_of(Stepped), schema.conditional_titles
+            formats = ["%r" if title in stepped else digits for title in titles]
+            each = list(zip(columns, formats, titles, strict=True))
+            if not conditional and all(column.dtype.kind in "fiub" for column in columns):
+                line = _csv_line(form if c.dtype.kind == "f" else "%s" for c, form, _ in each)
+                _write_rows(file, line, columns)
             else:
-                rows = zip(*(_as_text(column, digits) for column in columns), strict=True)
-                csv.writer(file, lineterminator="\n").writerows(rows)
+                texts = (_as_text(c, form, title in conditional) for c, form, title in each)
+                csv.writer(file, lineterminator="\n").writerows(zip(*texts, strict=True))

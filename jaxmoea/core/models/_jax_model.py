@@ -15,7 +15,7 @@ from jaxmoea.core.values._slopes import Pullback
 from jaxmoea.core.values._trials import Extras
 from jaxmoea.core.variables._packing import unpacked
 from jaxmoea.core.variables._schema import Schema
-from jaxmoea.core.variables._space import Space, whole_columns
+from jaxmoea.core.variables._space import Space, canonical, whole_columns
 from jaxmoea.core.variables._variables import Variables, design_of
 from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._backend import apart
@@ -186,7 +186,7 @@ class UsersFunctions(JaxModel):
 def _snapped(space: Space, X: Array) -> Array:
     """Compiled code cannot refuse a point that a repair function has put outside the space."""
     whole = np.broadcast_to(whole_columns(space), X.shape)
-    return apart(space.clip(jnp.where(whole, X.round(), X)))
+    return apart(canonical(space, space.clip(jnp.where(whole, X.round(), X))))
 
 
 class _TracedMethod(NamedTuple):

@@ -15,13 +15,23 @@ def _in_words(entry: JsonTable) -> tuple[str, str]:
     if "size" in entry:
         return entry["kind"], f"{entry['size']:,} numbers"
     shape = f", shape {tuple(entry['shape'])}" * bool(entry["shape"])
-    span = f"{np.min(entry['low']):g} to {np.max(entry['high']):g}{shape}"
-    return entry["kind"].replace("log", "real, log scale"), span
+    span = f"{np.min(entry['low']):g} to {np.max(entry['high']):g}"
+    if "step" in entry:
+        steps = ", ".join(f"{step:g}" for step in np.unique(entry["step"]))
+        return "real", f"{span} in steps of {steps:.200}{shape}"
+    return entry["kind"].replace("log", "real, log scale"), span + shape
 
 
 def variable_rows(variables: Variables) -> list[tuple[str, str, str]]:
-    pairs = zip(variables.names, variables.described(), strict=True)
-    return [(name, *_in_words(entry)) for name, entry in pairs]
+    names, entries, rows = variables.names, [part.described() for part in variables.parts], []
+    for name, entry, needs in zip(names, entries, variables.needs, strict=True):
+        kind, values = _in_words(entry)
+        conditions = " and ".join(
+            f"{names[choice]} is {' or '.join(str(entries[choice]['options'][n]) for n in places)}"
+            for choice, places in needs
+        )
+        rows.append((name, kind, values + f"; when {conditions:.200}" * bool(needs)))
+    return rows
 
 
 def goals(schema: Schema) -> str:

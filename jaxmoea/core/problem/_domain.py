@@ -9,6 +9,7 @@ from jaxtyping import PyTree
 
 from jaxmoea.core.models._python_calls import PythonFunction
 from jaxmoea.core.models._python_model import PythonForm
+from jaxmoea.core.problem._representable import check_step_counts
 from jaxmoea.core.variables._bounds import bound_vectors, space_of
 from jaxmoea.core.variables._exact_points import ExactPoints
 from jaxmoea.core.variables._schema import Schema
@@ -55,6 +56,7 @@ class Domain(NamedTuple):
         variables = None
         if declared is not None and lower is None and upper is None and not np.any(integer):
             variables = Variables.of(declared)
+            check_step_counts(variables)
             lower, upper = variables.bounds()
             integer = variables.per_column([part.whole for part in variables.parts])
         elif declared is not None or lower is None or upper is None:
@@ -73,7 +75,9 @@ class Domain(NamedTuple):
         space = space_of(*given, titles).replace(has_repair=self.has_repair)
         if variables is None:
             return space
-        return space.replace(blocks=variables.blocks, centred=variables.centred)
+        return space.replace(
+            blocks=variables.blocks, centred=variables.centred, conditions=variables.conditions
+        )
 
     def in_python(
         self,

@@ -23,7 +23,7 @@ from jaxmoea.core.problem._pymoo import PymooProblem, pymoo_function, pymoo_spac
 from jaxmoea.core.problem._representable import check_params, check_variables
 from jaxmoea.core.variables._packing import packed, unpacked
 from jaxmoea.core.variables._schema import Schema
-from jaxmoea.core.variables._space import Space
+from jaxmoea.core.variables._space import Space, canonical
 from jaxmoea.core.variables._variables import design_of, points_of
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type, is_traced
@@ -435,6 +435,7 @@ def schema_of(problem: Problem) -> Schema:
 
 def clipped_to_bounds(problem: Problem, X: np.ndarray) -> np.ndarray:
     """Within the bounds, which were rounded inwards. A Python model still gets the given points."""
+    X = canonical(jax.device_get(problem.space), X)
     inside = np.clip(X, problem.lower, problem.upper)
     if (exact := schema_of(problem).exact) is not None:
         exact.note(X, inside.astype(float_type()))

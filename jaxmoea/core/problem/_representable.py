@@ -9,6 +9,7 @@ from jaxtyping import PyTree
 
 from jaxmoea.core.variables._choice_codec import OneHot
 from jaxmoea.core.variables._codecs import Logarithm
+from jaxmoea.core.variables._step_codec import Stepped
 from jaxmoea.core.variables._variables import Variables
 from jaxmoea.kernels._arrays import float_type, is_traced
 
@@ -45,12 +46,33 @@ def _refuse(name: str, fault: str) -> None:
     )
 
 
+def check_step_counts(variables: Variables) -> None:
+    """For any kind of model, since algorithms count steps in the working precision."""
+    for name, part in zip(variables.names, variables.parts, strict=True):
+        if isinstance(part, Stepped) and part.count.max() > 2 / np.finfo(float_type()).eps:
+            hint = ", or set jax_enable_x64" * (float_type() == np.float32)
+            raise ValueError(
+                f"{name} has {part.count.max():.3g} steps, more than {float_type()} can count. "
+                f"Give it a larger step or none{hint}."
+            )
+
+
+def _faults_of_steps(part: Stepped) -> Iterator[str]:
+    reach = np.maximum(np.abs(part.low), np.abs(part.high))
+    if any(map(_out_of_range, [reach, np.min(part.step)])):
+        yield "its bounds or its step are too large or too small for it"
+    elif np.any((part.count > 0) & (np.spacing(reach.astype(float_type())) > part.step)):
+        yield "two of its steps would become the same number"
+
+
 def check_variables(variables: Variables | None) -> None:
     if variables is None or is_traced(variables):
         return
     for name, part in zip(variables.names, variables.parts, strict=True):
         if isinstance(part, Logarithm) and any(map(_out_of_range, [np.min(part.low), part.high])):
             _refuse(name, "its bounds are too large or too small for it")
+        for fault in _faults_of_steps(part) if isinstance(part, Stepped) else ():
+            _refuse(name, fault)
         numeric = isinstance(part, OneHot) and all(
             isinstance(option, numbers.Real | list | tuple | np.ndarray)
             for option in part.listed.options

@@ -1,13 +1,15 @@
 """Checks on users' bounds, and on the points that must lie within them."""
 
+from collections.abc import Iterator, Sequence
 from types import ModuleType
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from jaxmoea.core.variables._kinds import check_variable_count
-from jaxmoea.core.variables._space import Space, whole_columns
+from jaxmoea.core.variables._space import Space, canonical, whole_columns
 from jaxmoea.kernels._arrays import float_type, is_traced
 from jaxmoea.kernels._shapes import AnyArray, ArrayLike
 
@@ -119,21 +121,36 @@ def checked_start(
             f"start has {len(points)} points but pop_size is {pop_size}: "
             "give fewer points or raise pop_size."
         )
-    return (
-        points if traced or is_traced(space) else checked_points(space, np.asarray(points), "start")
+    if traced or is_traced(space):
+        return canonical(space, points)
+    return checked_points(space, np.asarray(points), "start")
+
+
+def rows_outside(
+    space: Space, points: np.ndarray, titles: Sequence[str] | None = None
+) -> Iterator[tuple[int, str]]:
+    """Each row that is beyond the bounds or between integers, with its first fault."""
+    space = jax.device_get(space)
+    lower, upper, points = (
+        np.asarray(space.lower),
+        np.asarray(space.upper),
+        canonical(space, points),
     )
-
-
-def checked_points(space: Space, points: np.ndarray, whose: str) -> np.ndarray:
-    """Refused unless each is a point of this space."""
-    lower, upper = np.asarray(space.lower), np.asarray(space.upper)
     # The bounds were rounded inwards, and a point on the user's own bound is welcome.
     slack = np.finfo(float_type()).eps
     inside = (points >= lower - slack * abs(lower)) & (points <= upper + slack * abs(upper))
-    whole = (points == np.round(points)) | ~whole_columns(space)
-    for i, j in np.argwhere(~(inside & whole))[:1]:
+    sound = inside & ((points == np.round(points)) | ~whole_columns(space))
+    for i in np.flatnonzero(~sound.all(axis=1)).tolist():
+        j = sound[i].argmin()
         fault = f"outside [{lower[j]:g}, {upper[j]:g}]" if not inside[i, j] else "not an integer"
-        raise ValueError(f"{whose} row {i}, variable {j} is {points[i, j]:g}: {fault}.")
+        yield i, f"{titles[j] if titles else f'variable {j}'} is {points[i, j]:g}: {fault}"
+
+
+def checked_points(space: Space, points: np.ndarray, whose: str) -> np.ndarray:
+    """Refused unless each is a point of this space. Its inactive columns may hold anything."""
+    for row, fault in rows_outside(space, points):
+        raise ValueError(f"{whose} row {row}, {fault}.")
+    points = canonical(jax.device_get(space), points)
     for block in space.blocks:
         columns = points[:, block.columns]
         valid = abs(columns.sum(axis=1) - 1) <= 1e-4
@@ -144,4 +161,4 @@ def checked_points(space: Space, points: np.ndarray, whose: str) -> np.ndarray:
                 f"{whose} row {i} holds no valid {block.kind} from column {block.first} on: "
                 "make the points with problem.points(designs)."
             )
-    return np.clip(points, lower, upper)
+    return np.clip(points, np.asarray(space.lower), np.asarray(space.upper))

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxmoea.core.variables._codecs import Codec, arrays_like
+from jaxmoea.core.variables._codecs import Codec, OutsideError, arrays_like
 from jaxmoea.core.variables._kinds import same_option
 from jaxmoea.files._json import JsonTable, plain
+from jaxmoea.files._numbers import marks_that_fit, to_float
 from jaxmoea.files._text import spreadsheet_text
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray
@@ -29,6 +30,17 @@ def _as_pandas_reads(text: str, value: object) -> bool:
 
     cell = pd.read_csv(io.StringIO('cell\n"{}"'.format(text.replace('"', '""'))))["cell"]
     return bool(cell.isna().all() if pd.isna(value) else cell.tolist() == [value])
+
+
+def _is_spelled(option: object, cell: object) -> bool:
+    """Whether a cell's text is how pandas or a spreadsheet writes the option, as "16.0" for 16."""
+    if not isinstance(cell, str):
+        return False
+    if isinstance(option, bool | np.bool_ | None):
+        return cell.lower() == ("" if option is None else str(option).lower())
+    return isinstance(option, numbers.Real) and any(
+        to_float(cell, mark) == option for mark in marks_that_fit(cell)
+    )
 
 
 class Listed:
@@ -79,13 +91,16 @@ class Listed:
             lambda option, label: str(label) == str(plain(value)) or (missing and option is None),
             lambda _, label: spreadsheet_text(str(label)) == str(value),
             # pandas reads such options as "NA" and "" as missing, and "01" or "TRUE" as values.
-            lambda _, label: isinstance(label, str) and _as_pandas_reads(label, value),
+            lambda option, label: (
+                (isinstance(label, str) and _as_pandas_reads(label, value))
+                or _is_spelled(option, value)
+            ),
         )
         for test in tests:
             places = [n for n, each in enumerate(self.options) if test(each, self.labels[n])]
             if len(places) == 1 or (places and test is not tests[-1]):
                 return places[0]
-        raise ValueError(f"is {value!r}, not one of {self.labels!r:.200}")
+        raise OutsideError(f"is {value!r}, not one of {self.labels!r:.200}")
 
 
 class OneHot(Codec):

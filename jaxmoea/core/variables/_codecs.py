@@ -16,6 +16,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxmoea.core.variables._blocks import Kind
+from jaxmoea.core.variables._kinds import When, checked_when
 from jaxmoea.core.variables._packing import Packed
 from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels._arrays import is_traced
@@ -24,16 +25,20 @@ from jaxmoea.kernels._struct import Struct, static
 from jaxmoea.options._checks import real_number
 
 # A value that was printed, or computed in float32, may be this far from where it belongs.
-_SLACK = 1e-6
+SLACK = 1e-6
+
+
+class OutsideError(ValueError):
+    """A value of the right form, which its variable cannot take."""
 
 
 def arrays_like(values: object) -> ModuleType:
     return jnp if any(isinstance(v, jax.Array) for v in jax.tree.leaves(values)) else np
 
 
-def _require(fine: Any, values: Any, fault: str) -> None:
+def require(fine: Any, values: Any, fault: str) -> None:
     if isinstance(values, np.ndarray | np.generic) and not np.all(fine):
-        raise ValueError(f"is {np.asarray(values)[~fine][0].tolist()}, {fault}")
+        raise OutsideError(f"is {np.asarray(values)[~fine][0].tolist()}, {fault}")
 
 
 class Codec(Struct):
@@ -87,10 +92,13 @@ class Interval(Codec):
 
     kind: ClassVar[str] = "real"
 
-    def _ends(self, like: AnyArray | None = None) -> list[AnyArray]:
+    def _per_column(self, like: AnyArray | None, *arrays: AnyArray) -> list[AnyArray]:
         shape, xp = () if like is None else like.shape[:-1], arrays_like((like, self))
-        ends = (xp.broadcast_to(end, shape + self.shape) for end in (self.low, self.high))
-        return [end.reshape((*shape, self.size)) for end in ends]
+        spread = (xp.broadcast_to(array, shape + self.shape) for array in arrays)
+        return [array.reshape((*shape, self.size)) for array in spread]
+
+    def _ends(self, like: AnyArray | None = None) -> list[AnyArray]:
+        return self._per_column(like, self.low, self.high)
 
     def bounds(self) -> tuple[AnyArray, AnyArray]:
         low, high = self._ends()
@@ -99,8 +107,8 @@ class Interval(Codec):
     def from_numbers(self, numbers: AnyArray) -> AnyArray:
         low, high = self._ends(numbers)
         xp = arrays_like((numbers, self))
-        inside = (numbers >= low - _SLACK * xp.abs(low)) & (numbers <= high + _SLACK * xp.abs(high))
-        _require(inside, numbers, "outside its bounds")
+        inside = (numbers >= low - SLACK * xp.abs(low)) & (numbers <= high + SLACK * xp.abs(high))
+        require(inside, numbers, "outside its bounds")
         return xp.clip(numbers, low, high)
 
     def described(self) -> JsonTable:
@@ -135,7 +143,7 @@ class Whole(Interval):
         return x.round().astype(int)
 
     def from_numbers(self, numbers: AnyArray) -> AnyArray:
-        _require(numbers == numbers.round(), numbers, "not a whole number")
+        require(numbers == numbers.round(), numbers, "not a whole number")
         return super().from_numbers(numbers.round())
 
 
@@ -152,7 +160,7 @@ class Order(Codec):
     def from_numbers(self, numbers: AnyArray) -> AnyArray:
         if isinstance(numbers, np.ndarray):
             valid = (np.sort(numbers) == np.arange(self.size)).all(axis=-1)
-            _require(valid, numbers, f"not a permutation of 0 to {self.size - 1}")
+            require(valid, numbers, f"not a permutation of 0 to {self.size - 1}")
             return numbers
         # Compiled code cannot refuse, so whatever it is given becomes some permutation.
         return numbers.argsort().argsort().astype(float)
@@ -166,8 +174,8 @@ class Simplex(Codec):
         return xp.where(total > 0, x / xp.where(total > 0, total, 1), 1 / self.size)
 
     def from_numbers(self, numbers: AnyArray) -> AnyArray:
-        valid = (numbers.min(axis=-1) >= -_SLACK) & (abs(numbers.sum(axis=-1) - 1) <= 1e-4)
-        _require(valid, numbers, "not shares that are at least 0 and sum to 1")
+        valid = (numbers.min(axis=-1) >= -SLACK) & (abs(numbers.sum(axis=-1) - 1) <= 1e-4)
+        require(valid, numbers, "not shares that are at least 0 and sum to 1")
         return self.numbers(numbers.clip(0))
 
 
@@ -176,6 +184,8 @@ class Around(Codec):
     radius: Number
     # Of each array that varies, and None for the others.
     shapes: tuple[tuple[int, ...] | None, ...] = static()
+    # Only until it is one of some `Variables`.
+    when: When | None = static(default=None)
 
     def _flat(self, weights: Packed, rows: tuple[int, ...]) -> AnyArray:
         xp, pairs = jnp if is_traced(weights) else np, zip(weights.arrays, self.shapes, strict=True)
@@ -211,15 +221,15 @@ def _holds_floats(leaf: Any) -> bool:
     return hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
 
 
-def around(weights: PyTree, radius: Number = 1.0) -> Around:
+def around(weights: PyTree, radius: Number = 1.0, *, when: When | None = None) -> Around:
     """A variable: every array of floats in a pytree, within `radius` of its value.
 
     The pytree may be an Equinox or Flax module; whatever else it holds stays as it is. Each run's
-    first point has `weights` itself, unless it is given a `start`.
+    first point has `weights` itself, unless it is given a `start`. `when` is as for `Real`.
     """
     centre = Packed.of(weights)
     shapes = tuple(leaf.shape if _holds_floats(leaf) else None for leaf in centre.arrays)
     size = sum(math.prod(shape) for shape in shapes if shape is not None)
     if not size:
         raise ValueError(f"weights must hold NumPy or JAX arrays of floats, not {weights!r:.80}.")
-    return Around((size,), centre, real_number("radius", radius, 0), shapes)
+    return Around((size,), centre, real_number("radius", radius, 0), shapes, checked_when(when))

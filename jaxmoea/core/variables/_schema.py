@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, PyTree
 
+from jaxmoea.core.variables._codecs import Codec
 from jaxmoea.core.variables._exact_points import ExactPoints
 from jaxmoea.core.variables._variables import Variables, design_of
 from jaxmoea.files._json import JsonTable
@@ -31,6 +32,14 @@ class Schema:
         if self.variables is not None:
             return self.variables.titles
         return free_titles((f"x{j + 1}" for j in range(self.n_var)), self.objective_names or ())
+
+    @property
+    def conditional_titles(self) -> set[str]:
+        return set(self.variables.titles_where(lambda _, needs: needs) if self.variables else ())
+
+    def titles_of(self, kind: type[Codec]) -> set[str]:
+        named = self.variables
+        return set(named.titles_where(lambda part, _: isinstance(part, kind)) if named else ())
 
     def own_title(self, title: str) -> str:
         """Of a column that we add, which makes way for the user's names."""

@@ -1,13 +1,16 @@
 """What an algorithm knows of a problem: its box, its integer variables and its directions."""
 
+from typing import TypeVar, cast
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from jaxmoea.core.variables._blocks import Block, drawn, mended
+from jaxmoea.core.variables._conditions import Condition, inactive_values, where_active
 from jaxmoea.kernels import random
-from jaxmoea.kernels._arrays import clip, nonzero
+from jaxmoea.kernels._arrays import clip, float_type, nonzero
 from jaxmoea.kernels._backend import stored
 from jaxmoea.kernels._shapes import AnyArray, RawKey
 from jaxmoea.kernels._struct import Struct, static
@@ -15,6 +18,8 @@ from jaxmoea.kernels._struct import Struct, static
 REVISION = 5
 # A uniform float has 24 random bits, too few to choose fairly among more integers than this.
 _WIDE_RANGE = 2**16
+
+_Points = TypeVar("_Points", bound=AnyArray)
 
 
 class Space(Struct):
@@ -33,6 +38,9 @@ class Space(Struct):
         blocks: The `kind`, `first` column and `size` of each choice, permutation and set of shares.
             A choice has a column per option, of which one is 1.
         has_repair: Whether the problem has a `repair` function, which follows the method here.
+        conditions: For each variable with a `when`, and each choice above it: its `columns`, the
+            `choice`'s block, and the places of the `options` that it needs. In every point of the
+            space, the columns of inactive variables have the same fixed values.
     """
 
     lower: Float[AnyArray, " n_var"]
@@ -46,6 +54,7 @@ class Space(Struct):
     centred: tuple[tuple[int, int], ...] = static(default=())
     blocks: tuple[Block, ...] = static(default=())
     has_repair: bool = static(default=False)
+    conditions: tuple[Condition, ...] = static(default=())
 
     @property
     def stochastic(self) -> bool:
@@ -71,7 +80,7 @@ class Space(Struct):
             whole = lower + jnp.floor(u * (upper - lower + 1))
             X = self._if_integer(evenly_drawn(self, key, whole, lower, upper), X)
         X = clip(X, lower, upper)
-        return drawn(random.stream(key), self.blocks, X) if self.blocks else X
+        return canonical(self, drawn(random.stream(key), self.blocks, X)) if self.blocks else X
 
     def clip(self, X: Float[Array, "*points n_var"]) -> Float[Array, "*points n_var"]:
         """The nearest points inside the box; NaN goes to the lower bound."""
@@ -90,7 +99,7 @@ class Space(Struct):
         rounded = self.clip(rounded)
         if self.blocks:
             rounded = mended(random.stream(key), self.blocks, rounded, self.clip(X))
-        return stored(rounded)
+        return stored(canonical(self, rounded))
 
     def units(self, X: Float[Array, "*points n_var"]) -> Float[Array, "*points n_var"]:
         """What to divide by before measuring distances: each variable's range, for users' boxes."""
@@ -107,6 +116,19 @@ class Space(Struct):
 def whole_columns(space: Space) -> np.ndarray:
     """A flag for each variable, also where all are continuous."""
     return np.broadcast_to(space.integer or False, space.n_var)
+
+
+def inactive_point(space: Space) -> Float[AnyArray, " n_var"]:
+    """What each column holds while it is inactive: the same bits on the host as on a device."""
+    lower, upper = (end.astype(float_type()) for end in (space.lower, space.upper))
+    return inactive_values(lower, upper, whole_columns(space), space.blocks)
+
+
+def canonical(space: Space, X: _Points) -> _Points:
+    """The points with inactive variables at their fixed values, so that equal designs are equal."""
+    if not space.conditions:
+        return X
+    return cast(_Points, where_active(space.conditions, X, inactive_point(space)))
 
 
 def evenly_drawn(space: Space, key: RawKey, made: Array, lower: Array, upper: Array) -> Array:

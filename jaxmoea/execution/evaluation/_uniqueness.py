@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -12,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxmoea.core.values._trials import Outputs
+from jaxmoea.core.variables._listing import Census, every_point
 from jaxmoea.core.variables._space import Space
 from jaxmoea.kernels import random
 from jaxmoea.kernels._arrays import float_type
@@ -44,27 +44,8 @@ def _elsewhere(space: Space, X: Array, key: Array, evaluations: Array, attempt: 
     )
 
 
-def _factors(space: Space) -> Iterator[tuple[float, Callable[[], Iterable[Iterable[float]]]]]:
-    """For each variable, how many values it has, and a way to list them."""
-    space = jax.device_get(space)
-    blocks, column = {block.first: block for block in space.blocks}, 0
-    while column < space.n_var:
-        low, high = float(space.lower[column]), float(space.upper[column])
-        kind, _, size = blocks.get(column, (None, column, 1))
-        if kind == "permutation":
-            yield math.factorial(min(size, 20)), lambda n=size: itertools.permutations(range(n))  # type: ignore[misc]
-        elif kind == "choice" or (kind == "shares" and size == 1):
-            yield size, lambda n=size: np.eye(n)  # type: ignore[misc]
-        elif low == high or (space.integer and space.integer[column]):
-            yield high - low + 1, lambda a=low, b=high: a + np.arange(b - a + 1)[:, None]  # type: ignore[misc]
-        else:
-            yield math.inf, list
-        column += size
-
-
 def _every_point(space: Space, repair: Repair, like: np.ndarray) -> Iterator[np.ndarray]:
-    combinations = itertools.product(*(values() for _, values in _factors(space)))
-    points = ([*itertools.chain(*combination)] for combination in combinations)
+    points = every_point(space)
     while some := list(itertools.islice(points, len(like))):
         X = np.resize(np.array(some, like.dtype), like.shape)
         yield from repair(X, np.arange(len(some)))
@@ -76,7 +57,7 @@ class Visited:
     def __init__(self, spent_before: dict[bytes, int]) -> None:
         # For each point in turn, the evaluations that were spent before its step.
         self._spent_before = spent_before
-        self._size: float | None = None
+        self._census: Census | None = None
         self._unlisted: Iterator[np.ndarray] | None = None
 
     @staticmethod
@@ -120,8 +101,8 @@ class Visited:
             X[rows[new]] = points[new]
             return rows[~new]
 
-        self._size = self._size or math.prod(float(count) for count, _ in _factors(space))
-        listable = self._size <= _LISTABLE + _LISTABLE_PER_VISIT * len(seen)
+        self._census = self._census or Census(space)
+        listable = self._census.is_at_most(_LISTABLE + _LISTABLE_PER_VISIT * len(seen))
         wandering, rows = X.copy(), place(rows, X[rows])
         for attempt in range(_STEPS + (_JUMPS if listable else _LAST_JUMPS)):
             if not len(rows):

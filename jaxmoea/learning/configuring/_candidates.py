@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from jaxmoea.core.algorithm._algorithm import AnyAlgorithm
 from jaxmoea.core.variables._choice_codec import OneHot
-from jaxmoea.core.variables._codecs import Around, Codec, Order, Whole
+from jaxmoea.core.variables._codecs import Around, Codec, Order
 from jaxmoea.core.variables._variables import Variables
 from jaxmoea.engine._catalogue import Catalogue
 from jaxmoea.engine._cell import with_algorithm
@@ -52,7 +52,7 @@ def _columns(part: Codec, unit: np.ndarray) -> np.ndarray:
     if isinstance(part, Order):
         return unit.argsort().argsort().astype(float)
     low, high = map(np.asarray, part.bounds())
-    if isinstance(part, Whole):
+    if part.whole:
         return np.minimum(np.floor(low + unit * (high - low + 1)), high)
     return low + unit * (high - low)
 
@@ -127,11 +127,15 @@ class Candidates:
         """Each option of a choice, or both ends of a range, with other options that suit it."""
         part = self.variables.parts[index]
         ends = (np.arange(part.size) + 0.5) / part.size if isinstance(part, OneHot) else _ENDS
+        settings = np.full(len(self._names), np.nan)
+        for choice, options in self.variables.needs[index]:
+            settings[choice] = (options[0] + 0.5) / self.variables.parts[choice].size
         for end in ends:
+            settings[index] = end
             errors: list[ValueError] = []
             for others in 0.5, 0.0, 1.0:
                 try:
-                    yield self._made(np.where(self._owners == index, end, others))
+                    yield self._made(np.nan_to_num(settings, nan=others)[self._owners])
                     break
                 except ValueError as error:
                     errors.append(error)

@@ -9,6 +9,7 @@ import jax
 from jaxmoea.core.algorithm._algorithm import AnyAlgorithm
 from jaxmoea.core.variables._codecs import around
 from jaxmoea.core.variables._kinds import Choice, Integer, Real
+from jaxmoea.engine._grid import dotted
 from jaxmoea.engine._plan import blaming
 from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels._arrays import float_type
@@ -20,24 +21,27 @@ from jaxmoea.study._study_file import checked_keys, read_study
 from jaxmoea.study._users_files import UsersFiles
 
 _REQUIRED = ("algorithm", "options", "problems")
+_KINDS = {"real", "integer", "choice", "around"}
 
 
 def _variables(name: str, table: object, algorithm: AnyAlgorithm) -> JsonTable:
     """By their dotted names, which TOML makes nested tables of unless they are in quotes."""
     given = dict(table) if isinstance(table, Mapping) else {}
     with blaming(f"options.{name}"):
+        when = given.pop("when", None) if given.keys() & _KINDS else None
+        when = dotted(when) if isinstance(when, Mapping) else when
         match given:
-            case {"real": [low, high], **rest} if rest.keys() <= {"log"}:
-                return {name: Real(low, high, **rest)}
+            case {"real": [low, high], **rest} if rest.keys() <= {"log", "step"}:
+                return {name: Real(low, high, **rest, when=when)}
             case {"integer": [low, high], **rest} if not rest:
-                return {name: Integer(low, high)}
+                return {name: Integer(low, high, when=when)}
             case {"choice": list(options), **rest} if not rest:
-                return {name: Choice(options)}
+                return {name: Choice(options, when=when)}
             case {"around": radius, **rest} if not rest:
                 if (current := option_value(algorithm, name)) is None:
                     raise ValueError("the algorithm has no weights of that name to search around.")
-                return {name: around(current, radius)}
-        if not given or given.keys() & {"real", "integer", "choice", "around"}:
+                return {name: around(current, radius, when=when)}
+        if not given or given.keys() & _KINDS:
             raise ValueError(
                 "write { real = [1, 100], log = true }, { integer = [10, 200] }, "
                 f"{{ choice = [...] }} or {{ around = 1.0 }}, not {table!r:.80}."

@@ -11,6 +11,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxmoea.core.models._python_model import PythonModel
+from jaxmoea.core.variables._space import canonical
 from jaxmoea.kernels._arrays import float_type
 from jaxmoea.kernels._settings import algorithm_settings
 from jaxmoea.learning.rays._functions import Functions, inner_bounds, with_whole_shares
@@ -75,6 +76,7 @@ class Probe:
             raise Spent
         self.left -= len(X)
         X = with_whole_shares(self.space, X.clip(self.lower, self.upper)).astype(self.dtype)
+        X = np.asarray(canonical(self.space, X))
         if self.functions.model.in_python:
             model = cast(PythonModel, self.functions.model)
             X = model.received(model.repaired(self.space, X))
