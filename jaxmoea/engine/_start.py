@@ -83,7 +83,8 @@ def _from_table(problem: Problem, table: "pd.DataFrame") -> _Rows:
         )
         table = table.assign(**{schema.own_title("violation"): 0.0})
     objectives = [title for title in schema.objective_titles if title in table]
-    wanted = [title for title in schema.variable_titles if title not in schema.conditional_titles]
+    optional = schema.conditional_titles
+    wanted = [title for title in schema.variable_titles if title not in optional]
     wanted += schema.objective_titles * bool(objectives)
     if objectives and problem.space.constrained:
         wanted.append(schema.own_title("violation"))

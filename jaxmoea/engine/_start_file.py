@@ -80,6 +80,7 @@ def _optunas_columns(text: str, schema: Schema) -> dict[str, list[object]] | Non
     for title in (title for title in cells if header.count(title) > 1):
         raise ValueError(f"it has two columns called {title!r}.")
     required = {*(f"params_{title}" for title in schema.variable_titles), *objective_names(header)}
+    required |= {title for title in header if (match := CONSTRAINT.fullmatch(title)) and match[1]}
     return _typed(cells, delimiter, required, {f"params_{t}" for t in schema.titles_of(OneHot)})
 
 

@@ -59,8 +59,9 @@ def _parameters_for(schema: Schema, parameters: list[str]) -> dict[str, str]:
         others = [name for name in parameters if name in titles or name not in found]
         if not found.keys() >= set(titles):
             found |= dict(zip(titles, _numbered(others, stem, len(titles)), strict=False))
+    optional = schema.conditional_titles
     for title in schema.variable_titles:
-        if title not in found and title not in schema.conditional_titles:
+        if title not in found and title not in optional:
             hint = "" if variables else " Give the problem variables with those names."
             raise ValueError(
                 f"start has no parameter {title!r}; its parameters are {parameters!r:.200}.{hint}"
@@ -137,7 +138,7 @@ def _warn_of_others(trials: "pd.DataFrame", others: list[str]) -> None:
             f"start's trials also vary {varied!r:.200}, which the problem lacks. They are ignored, "
             "so the trials' values may not be those that the model gives.",
             RuntimeWarning,
-            stacklevel=6,
+            stacklevel=7,
         )
 
 

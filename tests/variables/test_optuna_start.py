@@ -212,6 +212,21 @@ def test_constraints_are_those_that_optuna_stored(form, by_name, tmp_path):
     assert designs[:1] == [trial.params for trial in study.best_trials] and G.max() > 0
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("1,2,0.5,(3),COMPLETE", r"line 2: '\(3\)' is not a number"),
+        ("1,2,half,-3,COMPLETE", "line 2: 'half' is not a number"),
+        ("1,2,0.5,-3,DONE", "'DONE' is not a state"),
+    ],
+)
+def test_a_damaged_file_is_refused(row, cause, tmp_path):
+    header = "values_0,values_1,params_x,system_attrs_constraints:stress,state"
+    (path := tmp_path / "trials.csv").write_text(f"{header}\n{row}\n")
+    with pytest.raises(ValueError, match=cause):
+        known(on_a_line(constrained=True), path)
+
+
 @pytest.mark.parametrize("name", ["x{}", "w_{}", "w[{}]"])
 @pytest.mark.parametrize("first", [0, 1])
 def test_numbered_parameters_fill_an_array(name, first):
