@@ -5,12 +5,12 @@ import functools
 import itertools
 import operator
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.tree_util import DictKey, GetAttrKey, PyTreeDef, SequenceKey
+from jax.tree_util import DictKey, PyTreeDef
 from jaxtyping import Float, PyTree
 
 from jaxmoea.core.variables._blocks import Block
@@ -37,67 +37,16 @@ from jaxmoea.core.variables._kinds import (
 )
 from jaxmoea.core.variables._needs import Needs, needs_of
 from jaxmoea.core.variables._step_codec import Stepped
+from jaxmoea.core.variables._trees import Path, at, flattened, name_of, nested, plain_step
 from jaxmoea.files._json import JsonTable
 from jaxmoea.kernels._arrays import is_traced
 from jaxmoea.kernels._shapes import AnyArray
 from jaxmoea.kernels._struct import Struct, static
 
-Path = tuple[Hashable, ...]
 # Why each of some rows is no point of the space, by the row's number.
 Faults = dict[int, str]
 # It begins a stored kind, since a stored description that merely lacks a key counts as the same.
 _CONDITIONAL = "conditional "
-
-
-@jax.tree_util.register_pytree_with_keys_class
-class _InOrder(dict[Hashable, PyTree]):
-    """Comes back from flattening as a plain dictionary in its own order, which JAX would sort."""
-
-    def tree_flatten_with_keys(self) -> tuple[list[tuple[object, PyTree]], Path]:
-        return [(DictKey(key), item) for key, item in self.items()], tuple(self)
-
-    @classmethod
-    def tree_unflatten(cls, keys: Path, items: Sequence[PyTree]) -> dict[Hashable, PyTree]:
-        return dict(zip(keys, items, strict=True))
-
-
-def _is_codec(node: object) -> bool:
-    return isinstance(node, Codec)
-
-
-def _in_order(tree: PyTree) -> PyTree:
-    def kept(node: PyTree) -> PyTree:
-        plain = type(node) is dict
-        return _InOrder((key, _in_order(item)) for key, item in node.items()) if plain else node
-
-    return jax.tree.map(kept, tree, is_leaf=lambda node: type(node) is dict or _is_codec(node))
-
-
-def _step(entry: object) -> str | int:
-    if isinstance(entry, SequenceKey):
-        return entry.idx
-    return entry.name if isinstance(entry, GetAttrKey) else str(getattr(entry, "key", entry))
-
-
-def _name(path: Path) -> str:
-    steps = list(map(_step, path))
-    steps = steps if steps and isinstance(steps[0], str) else ["x", *steps]
-    return "".join(f".{step}" if isinstance(step, str) else f"[{step}]" for step in steps)[1:]
-
-
-def _at(tree: PyTree, path: Path) -> PyTree:
-    for entry in path:
-        if isinstance(entry, GetAttrKey):
-            tree = getattr(tree, entry.name)
-        elif isinstance(entry, DictKey | SequenceKey):
-            tree = tree[entry.key if isinstance(entry, DictKey) else entry.idx]
-        else:
-            tree = _children(tree)[int(_step(entry))]
-    return tree
-
-
-def _children(parent: PyTree) -> list[PyTree]:
-    return jax.tree.leaves(parent, is_leaf=lambda node: node is not parent)
 
 
 def _codec(name: str, declared: object) -> Codec:
@@ -146,14 +95,16 @@ class Variables(Struct):
 
     @staticmethod
     def of(tree: PyTree) -> "Variables":
-        pairs, structure = jax.tree.flatten_with_path(_in_order(tree), is_leaf=_is_codec)
+        pairs, structure = flattened(tree)
         if not pairs:
             raise ValueError(f"variables must hold at least one variable, not be {tree!r}.")
-        parts = tuple(_codec(_name(path), declared) for path, declared in pairs)
+        parts = tuple(_codec(name_of(path), declared) for path, declared in pairs)
         check_variable_count(sum(part.size for part in parts))
         paths = tuple(path for path, _ in pairs)
         whens = [getattr(declared, "when", None) for _, declared in pairs]
-        variables = Variables(parts, structure, paths, needs_of([*map(_name, paths)], parts, whens))
+        variables = Variables(
+            parts, structure, paths, needs_of([*map(name_of, paths)], parts, whens)
+        )
         for title, count in Counter(variables.titles).most_common(1):
             if count > 1:
                 raise ValueError(f"Two variables are called {title!r}: rename one.")
@@ -165,7 +116,7 @@ class Variables(Struct):
 
     @property
     def names(self) -> list[str]:
-        return list(map(_name, self.paths))
+        return list(map(name_of, self.paths))
 
     def spans(self) -> Iterator[tuple[Codec, slice]]:
         ends = itertools.accumulate((part.size for part in self.parts), initial=0)
@@ -233,7 +184,7 @@ class Variables(Struct):
         ]
         design = jax.tree.unflatten(self.structure, values)
         for *above, last in (self.paths[place] for place in inactive):
-            holder = _at(design, tuple(above))
+            holder = at(design, tuple(above))
             if isinstance(holder, MutableMapping) and isinstance(last, DictKey):
                 del holder[last.key]
         return design
@@ -244,8 +195,8 @@ class Variables(Struct):
         for place in order:
             active, path = self._is_active(place, pieces), self.paths[place]
             if is_traced(active) or active.any():
-                with _blaming(_name(path)):
-                    pieces[place] = self.parts[place].from_value(_at(design, path), rows, in_python)
+                with _blaming(name_of(path)):
+                    pieces[place] = self.parts[place].from_value(at(design, path), rows, in_python)
         return self._canonical((jnp if is_traced(pieces) else np).concatenate(pieces, axis=-1))
 
     @property
@@ -285,7 +236,7 @@ class Variables(Struct):
     def described(self) -> list[JsonTable]:
         entries, names = [], self.names
         for path, part, needs in zip(self.paths, self.parts, self.needs, strict=True):
-            entry = {"path": list(map(_step, path)), **part.described()}
+            entry = {"path": list(map(plain_step, path)), **part.described()}
             if needs:
                 when = {names[choice]: list(options) for choice, options in needs}
                 entry |= {"kind": _CONDITIONAL + entry["kind"], "when": when}
@@ -295,7 +246,7 @@ class Variables(Struct):
     @staticmethod
     def from_description(entries: Sequence[JsonTable]) -> "Variables":
         """In dictionaries and lists. The weights of `around` are one flat array."""
-        variables = Variables.of(_nested([(entry["path"], _declared(entry)) for entry in entries]))
+        variables = Variables.of(nested([(entry["path"], _declared(entry)) for entry in entries]))
         places = {name: place for place, name in enumerate(variables.names)}
         needs = (
             sorted((places[name], tuple(options)) for name, options in e.get("when", {}).items())
@@ -332,17 +283,6 @@ def _declared(entry: JsonTable) -> object:
     if kind == "stepped":
         return Stepped.of(*given, np.array(entry["step"]))
     return {"real": Interval, "log": Logarithm, "integer": Whole}[kind](*given)
-
-
-def _nested(leaves: list[tuple[list[str | int], object]]) -> PyTree:
-    if not leaves[0][0]:
-        return leaves[0][1]
-    inner = {
-        step: _nested([(path[1:], leaf) for path, leaf in group])
-        for step, group in itertools.groupby(leaves, lambda leaf: leaf[0][0])
-    }
-    places = [step for step in inner if isinstance(step, int)]
-    return [inner.get(place) for place in range(max(places) + 1)] if places else inner
 
 
 def design_of(variables: Variables | None, x: AnyArray, in_python: bool) -> PyTree:
