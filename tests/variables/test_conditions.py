@@ -188,7 +188,9 @@ def test_every_form_of_start_gives_the_runs_own_points(exhausted, form, tmp_path
 
 @pytest.mark.filterwarnings("ignore:.*ran out")
 def test_a_journal_resumes_and_notices_another_condition(exhausted, tmp_path):
-    (path := tmp_path / "journal").write_text("".join(exhausted[2].open().readlines()[:21]))
+    (path := tmp_path / "journal").write_text(
+        "".join(exhausted[2].read_text().splitlines(True)[:21])
+    )
     problem, calls = counting()
     resumed = jm.minimize(problem, PLANNER, evaluations=200, unique=True, journal=path)
     assert designs_in(resumed.evaluated()) == exhausted[1]
