@@ -16,6 +16,7 @@ import jaxmoea as jm
 from jaxmoea.core.variables._listing import Census, every_point
 from jaxmoea.engine._start import starting_points
 from jaxmoea.study._summary_files import write_evaluations_table, write_fronts_table
+from jaxmoea.tracing._dependencies import Dependencies
 from tests.helpers import algorithm_cases, assert_same_runs
 from tests.variables.panels import (
     NAMES,
@@ -132,6 +133,14 @@ def choice(**when):
 def test_a_wrong_condition_names_its_cause(declare, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         outside(declare())
+
+
+def test_what_has_no_condition_keeps_the_digests_that_journals_hold():
+    kinds = [jm.Real(0, 1), jm.Integer(0, 1), jm.Choice([1]), jm.Permutation(2), jm.Shares(2)]
+    space = outside(kinds).space
+    digests = Dependencies([lambda: (kinds, space)]).state
+    assert (digests["kinds"], digests["space"]) == ("85b6875b16a26a6d", "8ed270a420efd963")
+    assert jax.tree.structure(pickle.loads(pickle.dumps(space))) == jax.tree.structure(space)
 
 
 def test_an_active_variable_must_be_given():

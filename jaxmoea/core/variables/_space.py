@@ -56,6 +56,13 @@ class Space(Struct):
     has_repair: bool = static(default=False)
     conditions: tuple[Condition, ...] = static(default=())
 
+    def __getstate__(self) -> dict[str, object]:
+        # Stored digests of what a model can reach cover this, so an unused field must not show.
+        return {name: value for name, value in vars(self).items() if name != "conditions" or value}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"conditions": ()} | state)
+
     @property
     def stochastic(self) -> bool:
         """Whether each evaluation is a random draw."""

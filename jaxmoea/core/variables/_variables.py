@@ -110,9 +110,9 @@ class Variables(Struct):
                 raise ValueError(f"Two variables are called {title!r}: rename one.")
         return variables
 
-    def __reduce__(self) -> tuple[Callable[[PyTree], "Variables"], tuple[PyTree], JsonTable]:
+    def __reduce__(self) -> tuple[object, ...]:
         tree = jax.tree.unflatten(self.structure, self.parts)
-        return Variables.of, (tree,), {"needs": self.needs}
+        return Variables.of, (tree,), *[{"needs": self.needs}] * any(self.needs)
 
     @property
     def names(self) -> list[str]:
