@@ -1,12 +1,15 @@
 """The runs of one algorithm on one problem."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, PyTree
 
+from jaxmoea.core.values._constraint_units import total_violation
 from jaxmoea.core.values._trials import Trials
 from jaxmoea.core.variables._schema import Schema
 from jaxmoea.engine._frames import constraint_columns, evaluations_frame, frame_of
@@ -15,6 +18,7 @@ from jaxmoea.execution.answers._answer import RUN_ARRAYS, Record, distinct_rows,
 from jaxmoea.execution.evaluation._archive import Archive
 from jaxmoea.files._html import MOST_ROWS, counted, html_line, html_table
 from jaxmoea.kernels._shapes import ArrayLike
+from jaxmoea.page._runs import Found, RunTable, failed_in, joined, points_that_fit, runs_that_fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -177,6 +181,36 @@ class Result:
         fronts, names = masked_fronts(self, MOST_RUNS_DRAWN), schema_in(self).objective_names
         return draw_fronts({"": fronts}, names, reference, ax, None)
 
+    def report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write a page to choose a design from, as `report.html` in `folder`; return its path.
+
+        The page is one file that works offline. It has linked plots, a table that downloads as
+        CSV, the runs' progress and their failed trials. It shows every evaluation if there is a
+        record, and otherwise the fronts.
+
+        Raises:
+            ValueError: If the runs were made with `keep="scores"`.
+
+        Examples:
+            >>> import jaxmoea as jm
+            >>> result = jm.minimize("zdt1", jm.NSGA2(20), evaluations=2000, record=True)
+            >>> result.report("zdt1").name
+            'report.html'
+        """
+        from jaxmoea.page._document import page_in, write_page
+
+        _require_fronts(self)
+        path, schema = page_in(folder), schema_in(self)
+        count = runs_that_fit(points_that_fit(schema_of_fronts(self)), self.F.shape[1])
+        runs = [run_table(self, run) for run in range(min(count, len(self)))]
+        notes = [f"These are the first {count:,} of {len(self):,} runs."] * (count < len(self))
+        notes += ["The call was interrupted before its end."] * self.interrupted
+        if _is_noisy(self):
+            notes.append(f"These are the remeasured answers of a noisy model: {LUCKY_DRAWS}")
+        elif all(run.found is None for run in runs):
+            notes.append("To see the progress too, run with history=10 or archive=True.")
+        return write_page(path, "Designs", schema, runs, notes)
+
 
 def _require_fronts(result: Result) -> None:
     if not result.F.shape[1]:
@@ -246,6 +280,43 @@ def all_points(result: Result) -> "pd.DataFrame":
         tables += [frame_of(schema_in(result), X, F, {}, {"violation": np.zeros(len(F))})]
     # The answers come last, since their values are rounded to the working precision.
     return pd.concat([*tables, answers])
+
+
+def _found(result: Result, run: int, archive: Archive | None) -> Found | None:
+    if archive is not None:
+        return Found(archive.numbers, archive.F)
+    if _is_noisy(result) or "F" not in (history := result.history or {}):
+        return None
+    mask = history["mask"][run]
+    return Found(np.repeat(history["evaluations"][run], mask.sum(axis=1)), history["F"][run][mask])
+
+
+def run_table(result: Result, run: int) -> RunTable:
+    """The most that a run has kept: its record, or else its archive, or else its answer."""
+
+    def unnumbered(X: np.ndarray, F: np.ndarray, violation: np.ndarray) -> "pd.DataFrame":
+        after = {"violation": violation, "failed": np.zeros(len(F), bool)}
+        table = frame_of(schema_of_fronts(result), X, F, {}, after)
+        usable = np.isfinite(violation) & (np.isfinite(F).all(axis=1) | (violation > 0))
+        return table.set_axis(np.full(len(F), np.nan))[usable]
+
+    own, known, archive = result._trials, result._known, archive_in(result, run)  # noqa: SLF001
+    record = result.evaluated(run) if own and _at_hand(own[run]) else None
+    if record is not None and archive is not None:
+        given = _at_hand(known[run]) if known else None
+        tables = [unnumbered(given.X, given.F, total_violation(given.G))] if given else []
+        tables.append(record)
+    elif result.mask[run].any():
+        X, F = result.front(run) if archive is None else archive.front()
+        tables = [unnumbered(X, F, np.zeros(len(F)))]
+    else:
+        _, rows = np.unique(np.hstack([result.X[run], result.F[run]]), axis=0, return_index=True)
+        tables = [unnumbered(result.X[run, rows], result.F[run, rows], result.violation[run, rows])]
+    if record is not None and archive is None:
+        # Its single evaluations may be lucky draws, but its failures are what they are.
+        tables.append(record[failed_in(record, schema_in(result))])
+    counts = int(result.evaluations[run]), int(result.failures[run])
+    return RunTable(int(result.seeds[run]), joined(tables), *counts, _found(result, run, archive))
 
 
 def _range_of(values: np.ndarray) -> str:

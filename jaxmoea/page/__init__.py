@@ -1,0 +1,1 @@
+"""The page to choose a design from. Users reach it through `Result.report` and `report`."""
