@@ -185,8 +185,11 @@ def configure(
 @app.command()
 def report(
     context: typer.Context,
-    folder: Annotated[Path, Argument(help="A results folder.")],
-    out: Annotated[Path | None, Option(help="Where the report goes.  [default: FOLDER]")] = None,
+    folder: Annotated[Path, Argument(help="A results folder, or a journal.")],
+    out: Annotated[
+        Path | None,
+        Option(help="The report's folder.  [default: FOLDER; a journal's page goes beside it]"),
+    ] = None,
     statistic: Annotated[str, Option(help="median or mean.")] = "median",
     baseline: Annotated[
         str | None,
@@ -200,9 +203,20 @@ def report(
         Option(help="Search for the best scores, and show the gaps.  [default: the study's]"),
     ] = None,
 ) -> None:
-    """Write an HTML page, tables and figures from a results folder."""
+    """Write an HTML page from a journal, or with tables and figures from a results folder."""
     import jaxmoea as jm
+    from jaxmoea.report._journal_page import write_journal_page
 
+    if not folder.exists():
+        raise ValueError(f"There is no results folder or journal at {folder}.")
+    if folder.is_file():
+        if (statistic, baseline, best_known) != ("median", None, None):
+            raise ValueError(
+                "--statistic, --baseline and --best-known are for a results folder, "
+                f"but {folder} is a file."
+            )
+        typer.echo(f"Wrote {write_journal_page(folder, out)}")
+        return
     _keep_compiled_programs(context)
     page = jm.report.write_report(
         jm.load(folder),
