@@ -17,16 +17,16 @@ from jaxmoea.engine._comparison import (
     some_runs,
     with_imports_marked,
 )
-from jaxmoea.engine._result import Result, schema_of_fronts
-from jaxmoea.files._json import plain
 from jaxmoea.files._text import file_name
 from jaxmoea.options._checks import known_name, true_or_false
+from jaxmoea.page._document import page_in, write_html
 from jaxmoea.report._best_known import BestKnown, gaps_csv, gaps_layout
 from jaxmoea.report._ecdf import AREA, ecdf_where_recorded
 from jaxmoea.report._figures import MOST_RUNS, ProblemFigures, ecdf_figure, ranking_figure
 from jaxmoea.report._markup import Layout, as_csv, as_latex, as_markdown
 from jaxmoea.report._saving import save_animation, save_picture, save_table, save_text
 from jaxmoea.report._statistics import friedman_ranks, rank_sum_tests, samples
+from jaxmoea.report._study_fronts import fronts_of
 from jaxmoea.report._tables import SPREADS, TOTALS_TITLE, shown_cells, shown_totals, summary_table
 
 if TYPE_CHECKING:
@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 # The page has the problems' pictures between the two.
 _MAIN_INDICATORS = ("hv", "hv_estimate", "igd", "best")
 _LESSER_INDICATORS = ("igd_plus", "gd", "epsilon", "spread")
-_MOST_DESIGNS, _MOST_COLUMNS = 12, 40
 # A large study gets shorter animations, so that its page stays light.
 _FRAMES_IN_ALL, _FEWEST_FRAMES, _MOST_FRAMES = 1000, 8, 30
 # Type 42 embeds real fonts, which publishers ask for.
@@ -123,21 +122,6 @@ def _ecdf_sections(results: Results, choices: _Choices, out: Path) -> list[dict[
     return [section]
 
 
-def _designs(result: Result) -> list[list[str]] | None:
-    """Titles, and then some points spread along a run's front."""
-    if not result.F.shape[1]:
-        return None
-    (X, F), schema = result.front(), schema_of_fronts(result)
-    rows = np.linspace(0, len(F) - 1, min(len(F), _MOST_DESIGNS)).round().astype(int)
-    columns = schema.objective_columns(F[rows]) | schema.variable_columns(X[rows])
-
-    def shown(cell: object) -> str:
-        return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
-
-    table = [[title, *map(shown, plain(cells))] for title, cells in columns.items()]
-    return list(map(list, zip(*table[:_MOST_COLUMNS], strict=True)))
-
-
 def _problem_section(
     results: Results, runs: "pd.DataFrame", problem: str, out: Path
 ) -> dict[str, object]:
@@ -165,7 +149,6 @@ def _problem_section(
         for name, scene in (drawings.scenes(frames) if drawings else ())
     ]
     schema = schema_of_problem(results, problem)
-    named = schema.variables is not None
     cells = [
         {
             "algorithm": name,
@@ -173,7 +156,6 @@ def _problem_section(
             "settings": results.settings[problem, name],
             "failures": int(part["failures"].sum()),
             "infeasible": int((part["violation"] > 0).sum()),
-            "designs": _designs(typical[str(name)]) if named else None,
         }
         for name, part in own.groupby("algorithm", sort=False)
     ]
@@ -182,6 +164,7 @@ def _problem_section(
         "goals": goals(schema) if schema.objective_names else None,
         "variables": variable_rows(schema.variables) if schema.variables else None,
         "scoring": results.scoring(problem),
+        "fronts": fronts_of(results, problem, {n: run.F.shape[1] for n, run in typical.items()}),
         "figures": figures,
         "animations": animations,
         "cells": cells,
@@ -213,7 +196,8 @@ def write_report(
 ) -> Path:
     """Write `report.html`, `tables/` and `figures/` into the folder `out`; return the page's path.
 
-    The page compares the algorithms on every problem, with tables, significance tests and plots.
+    The page compares the algorithms on every problem, with tables, significance tests and plots,
+    and has the linked views of `Result.report` for each problem's fronts.
 
     Args:
         results: From `sweep` or `load`.
@@ -234,30 +218,30 @@ def write_report(
         >>> jm.report.write_report(results, "report").name
         'report.html'
     """
-    import jinja2
-
     if not isinstance(results, Results):
         raise TypeError(f"results must come from sweep or load, not be {type(results).__name__}.")
     if not results:
         raise ValueError("There are no finished runs to report on.")
-    folder, results, wishes = Path(out), with_imports_marked(results), report_options(results)
+    page, results, wishes = page_in(out), with_imports_marked(results), report_options(results)
     best_known = wishes.get("best_known", False) if best_known is None else best_known
     choices = _Choices(
         known_name("statistic", statistic, SPREADS),
         _baseline(results, baseline, wishes.get("baseline")),
         BestKnown(results) if true_or_false("best_known", best_known) else None,
     )
-    runs = results.to_frame()
+    runs, folder = results.to_frame(), page.parent
     with matplotlib.rc_context(_PRINT_STYLE):
         indicators = _indicator_sections(results, runs, choices, folder)
         indicators += _ecdf_sections(results, choices, folder)
         problems = [
             _problem_section(results, runs, problem, folder) for problem in results.problems
         ]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxmoea.report", "."), autoescape=True, trim_blocks=True
-    )
-    page = environment.get_template("page.html.jinja").render(
+    return write_html(
+        page,
+        "jaxmoea.report",
+        "page.html.jinja",
+        title="jaxmoea report",
+        interactive=any(problem["fronts"] for problem in problems),
         results=results,
         runs=len(runs),
         lacking_baseline=None if choices.baseline else wishes.get("baseline"),
@@ -266,5 +250,3 @@ def write_report(
         indicators=indicators,
         problems=problems,
     )
-    save_text(folder / "report.html", page)
-    return folder / "report.html"
