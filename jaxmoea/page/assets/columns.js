@@ -108,8 +108,8 @@ class Designs {
     return this.columns.filter((column) => roles.includes(column.role));
   }
 
-  withStatus(status) {
-    return this.rows.filter((row) => this.status.values[row] === status);
+  withStatus(status, rows = this.rows) {
+    return rows.filter((row) => this.status.values[row] === status);
   }
 
   /** Whether a column is worth its room: a violation that is always 0 is not. */

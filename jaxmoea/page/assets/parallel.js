@@ -1,7 +1,7 @@
 const FIRST_AXES = 11;
 const LEAST_AXIS_GAP = 76;
 // More lines only blur, and would make each brush slow. A brush still tests every row.
-const MOST_SEGMENTS = 12_000;
+const MOST_SEGMENTS = 9000;
 // Below an axis, where the lines without a value pass.
 const NOWHERE = -0.07;
 
@@ -72,6 +72,21 @@ class Parallel extends LinkedPlot {
       ...BAND,
       fill_alpha: 0.3,
     });
+    this.gaps = emptySource("x");
+    const font = {
+      text_font: FONT,
+      text_font_size: "11px",
+      text_align: "right",
+      text_baseline: "middle",
+    };
+    figure.text({
+      ...fields("x"),
+      y: NOWHERE,
+      x_offset: -5,
+      text: { value: "n/a" },
+      source: this.gaps,
+      ...font,
+    });
     this.ranges = columns.map(() => new Bokeh.Range1d());
     figure.extra_y_ranges = Object.fromEntries(this.ranges.entries());
     figure.extra_y_scales = Object.fromEntries(
@@ -91,18 +106,6 @@ class Parallel extends LinkedPlot {
     tickAxis(axis, column, this.columns.length > 8 ? 7 : 12);
     axis.setv({ major_label_text_color: "#1c1c1c", major_label_standoff: 2 });
     figure.add_layout(axis, "left");
-    if (this.selection.shown.some((row) => !Number.isFinite(column.values[row]))) {
-      const where = {
-        x: place,
-        y: NOWHERE,
-        x_offset: -5,
-        text_align: "right",
-        text_baseline: "middle",
-      };
-      figure.add_layout(
-        new Bokeh.Label({ ...where, text: "n/a", text_font: FONT, text_font_size: "11px" }),
-      );
-    }
     return axis;
   }
 
@@ -113,6 +116,9 @@ class Parallel extends LinkedPlot {
       this.ranges[i].setv({ start: scale.valueAt(start), end: scale.valueAt(end) });
       this.axes[i].bounds = [scale.valueAt(0), scale.valueAt(1)];
     }
+    const hasGap = (axis) =>
+      this.selection.shown.some((row) => this.placeOf(row, axis) === NOWHERE);
+    this.gaps.data = { x: [...this.columns.keys()].filter(hasGap) };
   }
 
   placeOf(row, axis) {
@@ -124,7 +130,7 @@ class Parallel extends LinkedPlot {
     const xs = [...this.columns.keys()];
     const statuses = this.designs.status.values;
     const inkFor = (count) => Math.min(4 / Math.sqrt(count), 0.85);
-    const strong = inkFor(rows.filter((row) => statuses[row] === FRONT).length);
+    const strong = inkFor(this.designs.withStatus(FRONT, rows).length);
     const faint = 0.6 * inkFor(rows.length);
     return {
       xs: rows.map(() => xs),
@@ -137,15 +143,9 @@ class Parallel extends LinkedPlot {
   drawRows() {
     const { rows, limits } = this.selection;
     const most = Math.ceil(MOST_SEGMENTS / Math.max(this.columns.length, 8));
-    const statuses = this.designs.status.values;
-    const front = evenly(
-      rows.filter((row) => statuses[row] === FRONT),
-      most,
-    );
-    const others = evenly(
-      rows.filter((row) => statuses[row] !== FRONT),
-      Math.max(most - front.length, most >> 2),
-    );
+    const whole = this.designs.withStatus(FRONT, rows);
+    const front = evenly(whole, most);
+    const others = evenly(rows.slice(whole.length), Math.max(most - front.length, most >> 2));
     this.drawn = [...front, ...others];
     this.faded.data = this.linesOf(evenly(this.unselectedRows, most >> 2));
     this.lines.data = this.linesOf([...others, ...front]);

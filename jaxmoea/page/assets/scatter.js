@@ -81,10 +81,9 @@ class Scatter extends LinkedPlot {
 
   drawRows() {
     const { rows, limits } = this.selection;
-    const statuses = this.designs.status.values;
     this.faded.data = this.pointsOf(this.unselectedRows);
     for (const [status, source] of this.byStatus) {
-      source.data = this.pointsOf(rows.filter((row) => statuses[row] === status));
+      source.data = this.pointsOf(this.designs.withStatus(status, rows));
     }
     this.knee.data = this.pointsOf(this.kneeRows);
     const [across, up] = [limits.get(this.columns.x), limits.get(this.columns.y)];

@@ -1,5 +1,4 @@
-const ROWS_PER_PAGE = 100;
-const MOST_TABLE_COLUMNS = 40;
+const MOST_TABLE_VARIABLES = 40;
 
 /** A sortable table, a page at a time. */
 class Table {
@@ -9,8 +8,10 @@ class Table {
     this.designs = designs;
     // It is the variables that can be too many.
     const variables = columns.filter((column) => column.role === "variable");
-    const beyond = new Set(variables.slice(MOST_TABLE_COLUMNS));
+    const beyond = new Set(variables.slice(MOST_TABLE_VARIABLES));
     this.columns = columns.filter((column) => !beyond.has(column));
+    // A browser takes long to lay out many cells.
+    this.pageSize = this.columns.length > 20 ? 25 : 100;
     this.heads = this.columns.map((column) =>
       element(
         "th",
@@ -27,13 +28,13 @@ class Table {
     );
     this.box = element("div", { className: "rows" }, table);
     this.place = element("span");
-    this.back = button("Previous", () => this.turnTo(this.first - ROWS_PER_PAGE));
-    this.next = button("Next", () => this.turnTo(this.first + ROWS_PER_PAGE));
+    this.back = button("Previous", () => this.turnTo(this.first - this.pageSize));
+    this.next = button("Next", () => this.turnTo(this.first + this.pageSize));
     this.pager = element("div", { className: "row" }, this.back, this.next, this.place);
     const cut =
       beyond.size &&
       note(
-        `The table has the first ${MOST_TABLE_COLUMNS} of ${number(variables.length)} variables. The CSV has them all.`,
+        `The table has the first ${MOST_TABLE_VARIABLES} of ${number(variables.length)} variables. The CSV has them all.`,
       );
     this.element = element("div", {}, this.box, this.pager, cut);
     this.show(rows);
@@ -65,12 +66,12 @@ class Table {
   }
 
   turnTo(first) {
-    const [page, total] = [this.rows.slice(first, first + ROWS_PER_PAGE), this.rows.length];
+    const [page, total] = [this.rows.slice(first, first + this.pageSize), this.rows.length];
     this.first = first;
+    this.box.scrollTop = 0;
     this.lines = new Map(page.map((row) => [row, this.line(row)]));
     this.body.replaceChildren(...this.lines.values());
-    this.box.scrollTop = 0;
-    this.pager.hidden = total <= ROWS_PER_PAGE;
+    this.pager.hidden = total <= this.pageSize;
     this.place.textContent = `Rows ${number(first + 1)} to ${number(first + page.length)} of ${number(total)}`;
     this.back.disabled = !first;
     this.next.disabled = first + page.length >= total;
