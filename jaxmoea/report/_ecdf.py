@@ -14,6 +14,7 @@ from jaxmoea.execution.answers._scoring import Scoring, pooled_front
 from jaxmoea.kernels._shapes import ArrayLike
 from jaxmoea.options._checks import known_name, whole_number
 from jaxmoea.report._runtimes import TARGETS, NothingRecorded, Runtimes, runtimes_on
+from jaxmoea.report._self_scores import self_scores
 from jaxmoea.report._subjects import AnyRuns, by_problem
 
 if TYPE_CHECKING:
@@ -127,6 +128,8 @@ def ecdf_where_recorded(results: Results, most_runs: int) -> Ecdf:
     ecdf = Ecdf({}, {})
     if results.keys() - results.imported:
         for label, cells in by_problem(results, most_runs).items():
+            if self_scores(results, label):
+                continue
             with contextlib.suppress(NothingRecorded):
                 _include(ecdf, results, label, cells(), TARGETS)
     return ecdf

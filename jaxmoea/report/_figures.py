@@ -18,6 +18,7 @@ from jaxmoea.report._animation import Scene
 from jaxmoea.report._comparison_plots import plot_convergence, plot_critical_difference, plot_rates
 from jaxmoea.report._ecdf import Ecdf
 from jaxmoea.report._front_plots import plot_attainment
+from jaxmoea.report._self_scores import self_scores
 from jaxmoea.report._statistics import Ranking
 from jaxmoea.report._weight_histories import weight_history
 from jaxmoea.report._weight_plots import draw_histories, plot_weights
@@ -147,6 +148,9 @@ class ProblemFigures:
             for i in ("hv", "hv_estimate", "igd", "best")
             if histories and all(i in h for h in histories.values())
         ]
+        # A lone run's hypervolume still shows when it levelled off, but its IGD ends at 0 always.
+        if "igd" in tracked and self_scores(self._results, self._problem):
+            tracked.remove("igd")
         most = max(map(len, self._runs.values()))
         attained = self._n_obj == 2 and most > 1 and len(self._typical) == len(self._runs)
         if not (tracked or attained):

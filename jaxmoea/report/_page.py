@@ -25,6 +25,7 @@ from jaxmoea.report._ecdf import AREA, ecdf_where_recorded
 from jaxmoea.report._figures import MOST_RUNS, ProblemFigures, ecdf_figure, ranking_figure
 from jaxmoea.report._markup import Layout, as_csv, as_latex, as_markdown
 from jaxmoea.report._saving import save_animation, save_picture, save_table, save_text
+from jaxmoea.report._self_scores import self_scores, without_self_scores
 from jaxmoea.report._statistics import friedman_ranks, rank_sum_tests, samples
 from jaxmoea.report._study_fronts import fronts_of
 from jaxmoea.report._tables import SPREADS, TOTALS_TITLE, shown_cells, shown_totals, summary_table
@@ -165,6 +166,7 @@ def _problem_section(
         "variables": variable_rows(schema.variables) if schema.variables else None,
         "scoring": results.scoring(problem),
         "fronts": fronts_of(results, problem, {n: run.F.shape[1] for n, run in typical.items()}),
+        "unscored": self_scores(results, problem),
         "figures": figures,
         "animations": animations,
         "cells": cells,
@@ -231,7 +233,9 @@ def write_report(
     )
     runs, folder = results.to_frame(), page.parent
     with matplotlib.rc_context(_PRINT_STYLE):
-        indicators = _indicator_sections(results, runs, choices, folder)
+        indicators = _indicator_sections(
+            results, without_self_scores(results, runs), choices, folder
+        )
         indicators += _ecdf_sections(results, choices, folder)
         problems = [
             _problem_section(results, runs, problem, folder) for problem in results.problems

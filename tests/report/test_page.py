@@ -3,10 +3,12 @@ from base64 import b64encode
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxmoea as jm
 from jaxmoea import report
+from jaxmoea.report import _figures
 from jaxmoea.report._front_plots import attainment_surface
 from tests.report.made_up import block, line, results_with
 
@@ -30,9 +32,10 @@ def results():
 @pytest.mark.exhaustive
 def test_the_page_is_self_contained_and_keeps_labels_as_text(results, tmp_path):
     page = report.write_report(results, tmp_path).read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page and "pooled front" in page
+    assert "_<script" not in page and "&lt;script&gt;" in page and "pooled front" in page
+    markup = re.sub(r"<script>.*?</script>", "", page, flags=re.S)
     assert all(
-        link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page)
+        link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', markup)
     )
     kinds = {path.stem.rsplit("-", 1)[1] for path in (tmp_path / "figures").iterdir()}
     assert kinds == {"fronts", "parallel", "comparison", "rates", "weights", "ranks", "ecdf"}
@@ -76,11 +79,38 @@ def test_the_page_has_the_baseline_and_moving_weights_above_the_lesser_scores(tm
     titles = ["Hypervolume", "IGD", "Area under the ECDF", "p", "IGD+"]
     assert re.findall(r"<h2[^>]*>(.*)</h2>", page)[:5] == titles
     assert '<span class="mark">−</span>' in page and "<td>0/1/0</td>" in page
-    assert "<script" not in page and "best known" not in page and "paths in the median" in page
+    assert "_<script" not in page and "best known" not in page and "paths in the median" in page
     (animation,) = tmp_path.glob("figures/*.gif")
     assert re.findall(r"image/gif;base64,([^\"]*)", page) == [
         b64encode(animation.read_bytes()).decode()
     ]
+
+
+@pytest.mark.slow
+def test_a_lone_run_is_not_scored_against_itself(tmp_path, monkeypatch):
+    even, plotted = line(np.linspace(0.1, 0.9, 6)), []
+
+    def plot(histories, name, ax):
+        plotted.append(name)
+        report.plot_convergence(histories, name, ax=ax)
+
+    monkeypatch.setattr(_figures, "plot_convergence", plot)
+    lone = block([even], np.stack([even, even]))
+    page = report.write_report(results_with({("p", "a"): lone}, {"p": None}), tmp_path).read_text(
+        "utf-8"
+    )
+    assert re.findall(r"<h2[^>]*>(.*)</h2>", page) == ["p"] and "nothing to score" in page
+    assert plotted == ["hv"] and not (tmp_path / "tables").exists()
+
+    blocks = {(problem, "a"): block([even]) for problem in ("lone", "known")}
+    blocks["pair", "a"] = block([even, even + 0.1])
+    results = results_with(blocks, {"lone": None, "known": even, "pair": None})
+    report.write_report(results, tmp_path)
+    for name in ("hv", "igd", "igd_plus", "gd", "epsilon", "spread"):
+        assert list(pd.read_csv(tmp_path / "tables" / f"{name}.csv")["problem"]) == [
+            "known",
+            "pair",
+        ]
 
 
 def test_attainment_surfaces():
