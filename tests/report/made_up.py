@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxmoea.core.values._trials import Trials
 from jaxmoea.core.variables._schema import Schema
 from jaxmoea.engine._comparison import ProblemFacts, Results
 from jaxmoea.engine._result import result_of
@@ -40,6 +41,17 @@ def archived(runs, maximize=(False, False)):
     archives = np.array([Archive.of(each, maximize) for each in points], object)
     answers = block([np.resize(F[-4:], (4, len(maximize))) for F in runs])
     return answers | {"archive": archives, "evaluations": np.array([len(F) for F in runs])}
+
+
+def recorded(F, X=None, G=None, extras=None, schema=None):
+    """A run that made these evaluations, and whose answer is the first."""
+    count, n_obj = np.shape(F)
+    X = np.zeros((count, 1)) if X is None else X
+    G = np.zeros((count, 0)) if G is None else G
+    trials = Trials(0, X, np.array(F, float), G, np.ones(count, bool), None, extras or {})
+    arrays = block([F[:1]]) | {"X": X[None, :1], "evaluations": np.array([count])}
+    schema = schema or Schema(X.shape[1], (False,) * n_obj)
+    return result_of(arrays | {"trials": [trials]}, "", schema)
 
 
 def result_with(weights, fronts=True):
