@@ -24,7 +24,9 @@ def fronts_of(results: Results, problem: str, pop_sizes: dict[str, int]) -> Desi
         for name, result in cells.items()
         for run in range(len(result))
     ]
+    if not any(len(run.table) for run in runs):
+        return None
     designs = designs_of(schema, runs, max(room, one_each))
     if any(len(results.scores(problem, name)["seed"]) > count for name in sizes):
         designs.notes.insert(0, f"These are from each algorithm's first {counted(count, 'run')}.")
-    return designs if any(len(run.table) for run in runs) else None
+    return designs

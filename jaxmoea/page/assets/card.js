@@ -5,6 +5,11 @@ const CARD_GROUPS = [
   ["status", "algorithm", "seed", "trial"],
 ];
 
+function cardTitle(designs, row) {
+  if (row === designs.knee) return `★ ${designs.kneeName}`;
+  return row === 0 && designs.status.values[row] === INFEASIBLE ? "Least violating" : "Design";
+}
+
 /** Every value of one design: the one under the pointer, or the one clicked, or the knee. */
 function designCard(selection) {
   const { designs } = selection;
@@ -16,7 +21,7 @@ function designCard(selection) {
       .flatMap((column) => {
         const pair = [
           element("dt", { className: column.role }, column.title),
-          element("dd", { className: column.role }),
+          element("dd", { className: column.labels ? column.role : `number ${column.role}` }),
         ];
         entries.set(column, pair);
         return pair;
@@ -33,13 +38,7 @@ function designCard(selection) {
   );
   const refresh = () => {
     const row = selection.focus ?? designs.knee ?? 0;
-    const leastViolating = row === 0 && designs.status.values[row] === INFEASIBLE;
-    heading.textContent =
-      row === designs.knee
-        ? `★ ${designs.kneeName}`
-        : leastViolating
-          ? "Least violating"
-          : "Design";
+    heading.textContent = cardTitle(designs, row);
     close.hidden = selection.pinned === null;
     card.classList.toggle("pinned", selection.pinned !== null);
     for (const [column, [term, value]] of entries) {

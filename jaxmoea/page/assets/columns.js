@@ -11,6 +11,10 @@ class Column {
     for (let i = 0; i < text.length; i++) raw[i] = text.charCodeAt(i);
     this.values = new (single ? Float32Array : Float64Array)(raw.buffer);
     this.whole = this.values.every((value) => Number.isInteger(value) || Number.isNaN(value));
+    // Values that lie close together need more digits to tell them apart.
+    const [low, high] = this.extent();
+    const shared = high > low ? Math.log10(Math.max(-low, high) / (high - low)) : 0;
+    this.extraDigits = Math.min(Math.max(Math.floor(shared) - 1, 0), 10);
   }
 
   get title() {
@@ -27,7 +31,9 @@ class Column {
     const value = this.values[row];
     if (Number.isNaN(value)) return "–";
     if (this.labels) return this.labels[value];
-    return this.whole && Math.abs(value) < 1e15 ? String(value) : rounded(value, digits);
+    return this.whole && Math.abs(value) < 1e15
+      ? String(value)
+      : rounded(value, digits + this.extraDigits);
   }
 
   csv(row) {
@@ -95,6 +101,7 @@ class Designs {
     [this.status] = this.having("status");
     [this.algorithm] = this.having("algorithm");
     this.rows = Array.from(this.status.values.keys());
+    this.allFailed = this.status.values.every((status) => status === FAILED);
     this.kneeName = this.objectives.length > 1 ? "Knee" : "Best";
     const ordered = this.having("objective", "variable", "output", "violation");
     ordered.push(...this.having("algorithm", "seed", "trial"));

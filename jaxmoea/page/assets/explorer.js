@@ -40,10 +40,12 @@ function drawExplorer(root) {
   const data = JSON.parse(root.querySelector("script").textContent);
   const designs = new Designs(data);
   const add = (part) => part && root.append(part);
+  const failures = failuresSection(designs, data.failures);
   add(noFrontWarning(designs));
+  if (designs.allFailed) add(failures);
   if (designs.forAxes.length) addViews(root, designs);
   add(data.progress && progressSection(data.progress));
-  add(failuresSection(designs, data.failures));
+  if (!designs.allFailed) add(failures);
   root.classList.add("drawn");
 }
 

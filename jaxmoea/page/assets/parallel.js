@@ -150,8 +150,8 @@ class Parallel extends LinkedPlot {
     this.faded.data = this.linesOf(evenly(this.unselectedRows, most >> 2));
     this.lines.data = this.linesOf([...others, ...front]);
     this.knee.data = this.linesOf(this.kneeRows);
-    this.sampled.hidden = this.drawn.length === rows.length;
-    this.sampled.textContent = `The lines are a sample of ${number(this.drawn.length)}. Brushes act on all the designs.`;
+    const sample = `The lines are a sample of ${number(this.drawn.length)}. Brushes act on all.`;
+    this.sampled.textContent = this.drawn.length < rows.length ? sample : "";
     const bands = this.scales.flatMap((scale, axis) => {
       const limit = limits.get(scale.column);
       return limit

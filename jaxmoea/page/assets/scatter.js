@@ -35,7 +35,7 @@ class Scatter extends LinkedPlot {
       [figure.yaxes[0], y],
     ]) {
       tickAxis(axis, column, 14);
-      axis.axis_label = plainText(shortened(column.title, 36));
+      axis.axis_label = plainText(shortened(column.title, 30));
     }
     figure.grid.grid_line_color = "#f0f2f4";
     const points = (style) => {

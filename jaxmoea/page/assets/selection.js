@@ -47,10 +47,9 @@ class Selection extends EventTarget {
   constructor(designs) {
     super();
     this.designs = designs;
-    const allFailed = designs.status.values.every((status) => status === FAILED);
     // By the status or the algorithm, the labels that are switched off.
     this.off = new Map(designs.having("status", "algorithm").map((column) => [column, new Set()]));
-    if (!allFailed) this.off.get(designs.status).add(FAILED);
+    if (!designs.allFailed) this.off.get(designs.status).add(FAILED);
     this.filter();
     this.fitted = this.shown;
   }
