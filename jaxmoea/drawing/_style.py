@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and two more.
-_COLORS = (
+COLORS = (
     "#0072B2",
     "#D55E00",
     "#009E73",
@@ -50,7 +50,7 @@ def indicator_title(name: str) -> str:
 
 
 def color(index: int) -> str:
-    return _COLORS[index % len(_COLORS)]
+    return COLORS[index % len(COLORS)]
 
 
 def line_style(index: int) -> LineStyle:

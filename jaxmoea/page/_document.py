@@ -7,6 +7,7 @@ from pathlib import Path
 
 from jaxmoea.core.problem._display import goals
 from jaxmoea.core.variables._schema import Schema
+from jaxmoea.drawing._style import COLORS
 from jaxmoea.files._html import counted
 from jaxmoea.files._storage import atomic
 from jaxmoea.page._designs import designs_of
@@ -41,7 +42,7 @@ def write_html(path: Path, package: str, template: str, /, **values: object) -> 
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, trim_blocks=True
     )
-    environment.globals.update(script=_script, library=_library)
+    environment.globals.update(script=_script, library=_library, colors=COLORS)
     text = environment.get_template(template).render(values)
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path) as file:

@@ -78,18 +78,7 @@ function downloadCsv(fileName, columns, rows) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-// Okabe and Ito's colours, as in the Matplotlib figures.
-const COLORS = [
-  "#0072B2",
-  "#D55E00",
-  "#009E73",
-  "#CC79A7",
-  "#E69F00",
-  "#56B4E9",
-  "#000000",
-  "#882255",
-  "#999933",
-];
+// The page begins its script with COLORS, those of the Matplotlib figures.
 const STATUS_COLORS = [COLORS[0], "#7d8f9c", COLORS[3], COLORS[1]];
 
 /** One problem's points, the front first. */
