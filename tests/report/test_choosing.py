@@ -268,7 +268,11 @@ ODD_RUNS = {
     "ten objectives": (recorded(np.eye(10), np.eye(10, 300)), "first 40 of 300 variables", 10),
     "no variables": (without_variables(line(RAMP[:, 0])), "To see the progress", 6),
     "one bare objective": (without_variables(RAMP[:1]), "★ Best", 1),
-    "extremes": (recorded(line(RAMP[:, 0]) * [1e30, 1e-30], 1 + RAMP * 1e-14), "1.000000000000002", 6),
+    "extremes": (
+        recorded(line(RAMP[:, 0]) * [1e30, 1e-30], 1 + RAMP * 1e-14),
+        "1.000000000000002",
+        6,
+    ),
 }
 
 

@@ -204,6 +204,16 @@ def test_the_command_takes_a_journal_that_is_being_written(cli, tmp_path, lines)
             assert sorted(cells[title]) == sorted(table[title])
 
 
+def test_a_journals_page_warns_of_noise_and_of_start_points(cli, tmp_path):
+    first, *others = JOURNAL.read_text().splitlines()
+    header = json.loads(first)
+    header["problem"]["fingerprint"]["remeasure"], header["settings"]["start"] = 4, "0123"
+    (tmp_path / "run.html").write_text("\n".join([json.dumps(header), *others]))
+    assert cli("report", tmp_path / "run.html")[0] == 0
+    page = (tmp_path / "run.html.html").read_text("utf-8")
+    assert "lucky draws" in page and "had start points" in page
+
+
 def test_the_command_takes_a_folder_for_the_page_and_names_mistakes(cli, tmp_path):
     assert cli("report", JOURNAL, "--out", tmp_path / "out")[0] == 0
     assert len(cells_in(data_in(tmp_path / "out/report.html"))["mass"]) == len(
