@@ -1,6 +1,7 @@
 """Variables that are active only under some options of a choice."""
 
 import itertools
+import json
 import pickle
 from collections import Counter
 from typing import NamedTuple
@@ -181,6 +182,7 @@ def test_tables_have_no_cell_for_an_inactive_variable(exhausted):
     result, calls, path = exhausted
     assert designs_in(result.evaluated()) == designs_in(jm.read_journal(path)) == calls
     assert designs_in(result.to_frame()) == result.designs()
+    assert [json.loads(line)["design"] for line in path.read_text().splitlines()[1:]] == calls
 
 
 @pytest.mark.parametrize("form", ["result", "journal", "file", "pandas", "semicolons", "designs"])

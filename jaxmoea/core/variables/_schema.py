@@ -57,6 +57,13 @@ class Schema:
         cells = X.T if self.variables is None else self.variables.cells(X)
         return dict(zip(self.variable_titles, cells, strict=True))
 
+    def active_cells(self, x: Float[np.ndarray, " n_var"]) -> dict[str, object]:
+        """One point's row of a table, without its inactive variables."""
+        row = {title: cells[0] for title, cells in self.variable_columns(x[None]).items()}
+        conditional = self.conditional_titles
+        inactive = {t for t in conditional if isinstance(row[t], float) and np.isnan(row[t])}
+        return {title: cell for title, cell in row.items() if title not in inactive}
+
     def objective_columns(self, F: Float[np.ndarray, "points n_obj"]) -> dict[str, np.ndarray]:
         return dict(zip(self.objective_titles, F.T, strict=True))
 

@@ -261,8 +261,7 @@ class Evaluator:
         line = {"seed": seed, "n": trials.first_id + row, "x": schema.as_received(x)}
         line |= {"asked": True} if outputs is None else {"f": outputs.F, "g": outputs.G}
         if schema.variables is not None:
-            columns = schema.variable_columns(x[None])
-            line["design"] = {title: cells[0] for title, cells in columns.items()}
+            line["design"] = schema.active_cells(x)
         if outputs is None:
             return line
         more = {"slopes": outputs.slopes, "extras": outputs.extras or None, "error": outputs.error}
