@@ -79,9 +79,11 @@ def run_one(settings: JsonTable, out: Path) -> None:
 
 
 def _print_summary(outcome: Outcome, key: tuple[str, str]) -> None:
+    from jaxmoea.report._self_scores import self_scores
     from jaxmoea.report._statistics import quantile
 
-    runs = outcome.results.scores(*key)
+    meaningless = self_scores(outcome.results, key[0])
+    runs = {n: a for n, a in outcome.results.scores(*key).items() if n not in meaningless}
     scoring = outcome.results.scoring(key[0])
     typer.echo(
         f"{spelled(key)}: {len(runs['seed']):,} runs of "
