@@ -130,11 +130,26 @@ def tuning_options(device: Device) -> dict[str, str | int]:
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     }
 
-    def accepted() -> dict[str, str | int]:
-        jax.jit(lambda x: x, compiler_options=options)(jax.device_put(0, device))
-        return options
-
+    accepted = functools.partial(_accepted, options, device)
     return (device.platform == "cpu" and _COMPILER_OPTIONS.attempt(accepted)) or {}
+
+
+@functools.cache
+def quick_options(device: Device) -> dict[str, str | int]:
+    """Further ones, which halve the time to compile a step of many small parts, if XLA has them."""
+    options: dict[str, str | int] = {}
+    for name, value in (
+        ("xla_backend_optimization_level", 1),
+        ("xla_cpu_use_fusion_emitters", False),
+    ):
+        with contextlib.suppress(RuntimeError, *_SIGNS_OF_CHANGE):
+            options |= tuning_options(device) and _accepted({name: value}, device)
+    return options
+
+
+def _accepted(options: dict[str, str | int], device: Device) -> dict[str, str | int]:
+    jax.jit(lambda x: x, compiler_options=options)(jax.device_put(0, device))
+    return options
 
 
 def hidden_inputs(lowered: Lowered) -> tuple[list[int], list[object]] | None:

@@ -18,7 +18,7 @@ from jaxmoea.execution.compiling._provenance import kind_of
 from jaxmoea.execution.compiling._signatures import plain_shape, shape_of
 from jaxmoea.execution.compiling._thread_pool import taking_turns
 from jaxmoea.kernels._settings import JaxSettings
-from jaxmoea.kernels._undocumented import tuning_options
+from jaxmoea.kernels._undocumented import quick_options, tuning_options
 
 
 def compiled(lowered: Lowered, settings: JaxSettings) -> Compiled:
@@ -55,6 +55,7 @@ class _Recipe(NamedTuple):
     fixed: tuple[Hashable, ...]
     shapes: Hashable
     ours: bool
+    quick: bool
     donated: tuple[int, ...]
 
     @property
@@ -71,11 +72,12 @@ _finding = threading.Lock()
 class Compiler:
     """Finds a program's steps in memory or on disk, or compiles each while the next is traced.
 
-    At the end of its `with` block, all are ready.
+    At the end of its `with` block, all are ready. With `quick`, our own steps are compiled with less
+    effort, which suits a program whose runs are short and spend their time in libraries.
     """
 
-    def __init__(self, device: Device) -> None:
-        self._device, self._settings = device, JaxSettings.current()
+    def __init__(self, device: Device, quick: bool = False) -> None:
+        self._device, self._settings, self._quick = device, JaxSettings.current(), quick
         self._threads, self._disk = ThreadPoolExecutor(), DiskCache(device)
         self._awaited: list[Future[Callable[..., PyTree]]] = []
 
@@ -102,7 +104,7 @@ class Compiler:
             ours: Whether we wrote all its arithmetic, which may then be tuned.
             donated: The arguments whose memory it may reuse.
         """
-        recipe = _Recipe(function, fixed, shape_of(arguments), ours, donated)
+        recipe = _Recipe(function, fixed, shape_of(arguments), ours, ours and self._quick, donated)
         step = self._shared(recipe)
         with step.begun:
             if step.ready is None or (step.ready.done() and step.ready.exception()):
@@ -145,6 +147,7 @@ class Compiler:
             step.ready = self._threads.submit(self._finished, step, lambda: found[1], recipe.ours)
             return
         options = tuning_options(self._device) if recipe.ours else {}
+        options = options | quick_options(self._device) if recipe.quick else options
         # A function of its own, so that JAX forgets the trace when the step is dropped.
         own = functools.partial(recipe.function, *recipe.fixed)
         # A name of our own, so that JAX's disk cache, which no step is written to, never has it.
@@ -153,7 +156,7 @@ class Compiler:
         lowered = jitted.lower(*arguments)
         step.shapes = jax.tree.map(plain_shape, lowered.out_info)
         build = functools.partial(compiled, lowered, self._settings)
-        built = functools.partial(self._disk.load_or_build, lowered, name, recipe.ours, build)
+        built = functools.partial(self._disk.load_or_build, lowered, name, options, build)
         step.ready = self._threads.submit(self._finished, step, built, recipe.ours)
 
     def _finished(

@@ -132,7 +132,7 @@ class DiskCache:
         return shapes
 
     def load_or_build(
-        self, lowered: Lowered, name: str | None, tuned: bool, build: Callable[[], Compiled]
+        self, lowered: Lowered, name: str | None, options: object, build: Callable[[], Compiled]
     ) -> Built:
         """`name` is that of its recipe, if it has one."""
         is_wanted = self._store is not None or self._has_siblings
@@ -142,7 +142,7 @@ class DiskCache:
         called = set(_CALLED.findall(text))
         if any("callback" in target for target in called):
             return Built(build(), None)
-        own = _name(self._compiler, str(tuned), unwritten, text)
+        own = _name(self._compiler, str(options), unwritten, text)
         if (found := self.loaded(self._entry(own), lowered.in_tree, lowered.out_tree)) is None:
             program, code = compiled_and_serialized(build, self._device)
             found = Built(program, code if self._has_siblings else None)

@@ -38,7 +38,7 @@ class Program:
         self._rows, self._device = rows, device
         self._latest: tuple[list[tuple[Cell, slice]], Inputs] = [], cell.inputs
         inputs = self.inputs([(cell, 0)])
-        with Compiler(device) as compiler:
+        with Compiler(device, quick=cell.algorithm.uses_surrogate) as compiler:
             self._begin = self._first_step(compiler, cell, inputs)
             # Those of one run's state.
             self.shapes: Started[PyTree] = self._begin.shapes
