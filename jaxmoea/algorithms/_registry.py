@@ -84,16 +84,16 @@ def default_name(n_obj: int) -> str:
     return HAEA.name if n_obj == 1 else AdaptiveHV.name
 
 
-def sized_for(algorithm: AnyAlgorithm, evaluations: object, start: int = 0) -> AnyAlgorithm:
+def sized_for(algorithm: AnyAlgorithm, budget: int | None, start: int, noisy: bool) -> AnyAlgorithm:
     """An algorithm whose `pop_size` nobody chose, with one that a small budget can pay for."""
-    if (
-        evaluations is None
-        or (budget := whole_number("evaluations", evaluations)) >= algorithm.pop_size
-    ):
+    if budget is None:
+        return algorithm
+    # A noisy run spends a generation on measuring its answer again, which gp-hv can ill afford.
+    is_noisy_gp = noisy and isinstance(algorithm, GPHV)
+    if budget >= algorithm.pop_size and not is_noisy_gp:
         return algorithm
     whole_number("evaluations", budget, 2)
-    # The default keeps few members by itself. The others need some generations to search at all.
-    size = (
-        budget if isinstance(algorithm, AdaptiveHV | GPHV) else max(budget // 4, _LEAST_SIZE, start)
-    )
-    return algorithm.replace(pop_size=min(size, budget))
+    # These two need no generations. The others need some to search at all.
+    is_steady = isinstance(algorithm, AdaptiveHV | GPHV) and not is_noisy_gp
+    size = budget if is_steady else max(budget // 4, _LEAST_SIZE, start)
+    return algorithm.replace(pop_size=min(size, budget, algorithm.pop_size))

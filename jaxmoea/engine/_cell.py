@@ -3,12 +3,14 @@
 import dataclasses
 from collections.abc import Sequence
 
+from jaxmoea.algorithms._gp_hv._algorithm import GPHV, capacity_for
 from jaxmoea.algorithms._registry import sized_for
 from jaxmoea.core.algorithm._algorithm import AnyAlgorithm, check_pair
 from jaxmoea.core.algorithm._checks import MOST_EVALUATIONS, checked_budget
 from jaxmoea.core.problem._problem import Problem, schema_of
 from jaxmoea.core.variables._bounds import checked_start
-from jaxmoea.engine._hand_over import handed_over
+from jaxmoea.core.variables._space import Space
+from jaxmoea.engine._hand_over import stand_in
 from jaxmoea.engine._journalling import begun_with
 from jaxmoea.engine._one_run import run_so_far
 from jaxmoea.engine._result import LUCKY_DRAWS
@@ -18,6 +20,7 @@ from jaxmoea.execution.answers._answer import Record
 from jaxmoea.execution.runs._cells import Cell, Key, sharing_traces
 from jaxmoea.execution.runs._options import RunOptions
 from jaxmoea.execution.scheduling._machine import host_memory
+from jaxmoea.files._json import JsonTable
 
 _MOST_BYTES_RECORDED_UNASKED = 10**9
 
@@ -36,13 +39,34 @@ def _budget(pop_size: int, options: RunOptions, prepaid: int) -> int:
 
 
 def _sized(
-    algorithm: AnyAlgorithm, budget: int | None, start: int, earlier: object
+    algorithm: AnyAlgorithm, space: Space, budget: int | None, start: int, earlier: object
 ) -> AnyAlgorithm:
     """With the size that its budget allows, or that a smaller one gave it as a journal began."""
     most = min(budget or algorithm.pop_size, algorithm.pop_size)
     if isinstance(earlier, int) and start <= earlier <= most:
         return algorithm.replace(pop_size=earlier)
-    return sized_for(algorithm, most, start)
+    return sized_for(algorithm, budget, start, space.stochastic)
+
+
+def _settled(cell: Cell, any_size: bool, earlier: JsonTable) -> Cell:
+    """With the algorithm's sizes and revision, and the budget. `earlier` began its journal."""
+    algorithm, options, space = cell.algorithm, cell.options, cell.problem.space
+    rows = 0 if cell.start is None else len(cell.start)
+    if algorithm.uses_surrogate and cell.known:
+        cell, rows = dataclasses.replace(cell, start=cell.known.X), 0
+    if any_size:
+        budget = options.evaluations and options.evaluations + cell.prepaid
+        algorithm = _sized(algorithm, space, budget, rows, earlier.get("pop_size"))
+    if any_size and rows:
+        checked_start(space, cell.start, algorithm.pop_size)
+    if earlier and options.journal:
+        algorithm = under_its_revision(algorithm, earlier, options.journal)
+    check_pair(algorithm, cell.problem)
+    planned = _budget(algorithm.pop_size, options, cell.prepaid)
+    if isinstance(algorithm, GPHV) and algorithm.capacity is None:
+        algorithm = algorithm.replace(capacity=earlier.get("capacity") or capacity_for(planned))
+    limit = MOST_EVALUATIONS if options.is_open_ended else planned
+    return dataclasses.replace(cell, algorithm=algorithm, planned=planned, limit=limit)
 
 
 def cell_of(
@@ -67,23 +91,14 @@ def cell_of(
         raise ValueError(
             f'keep="{options.keep}" leaves out the points, which the history asks for.'
         )
-    start, known, prepaid = starting_points(problem, options.start, algorithm.pop_size)
-    earlier = begun_with(options.journal)
-    if any_size:
-        budget = options.evaluations and options.evaluations + prepaid
-        given = 0 if start is None else len(start)
-        algorithm = _sized(algorithm, budget, given, earlier.get("pop_size"))
-        checked_start(problem.space, start, algorithm.pop_size)
-    if earlier and options.journal:
-        algorithm = under_its_revision(algorithm, earlier, options.journal)
-    check_pair(algorithm, problem)
-    planned = _budget(algorithm.pop_size, options, prepaid)
-    limit = MOST_EVALUATIONS if options.is_open_ended else planned
-    if any_kind:
-        algorithm = handed_over(algorithm, problem.space, planned, options, earlier)
+    start, known = starting_points(problem, options.start, algorithm.pop_size)
     # What the user gave may be large, and need not travel to a cluster.
-    options = dataclasses.replace(options, start=None)
-    cell = Cell(key, problem, algorithm, planned, limit, options, start, known)
+    options, earlier = dataclasses.replace(options, start=None), begun_with(options.journal)
+    given = Cell(key, problem, algorithm, 0, 0, options, start, known)
+    cell = _settled(given, any_size, earlier)
+    if kind := any_kind and stand_in(cell, earlier):
+        given = dataclasses.replace(given, algorithm=kind(algorithm.pop_size), usual=cell)
+        cell = _settled(given, any_size, earlier)
     if (callback := options.callback) is None:
         return cell
     schema = schema_of(problem).on_host()

@@ -70,14 +70,16 @@ def minimize(
     Args:
         problem: A `Problem`, or the name of a test problem.
         algorithm: An algorithm or its name; by default "adaptive-hv", or "haea" for one objective.
-            For 30,000 evaluations or more in 4 to 8 objectives, the default may be "grad-moead".
+            For 30,000 evaluations or more in 4 to 8 objectives, the default may be "grad-moead",
+            and for up to 300 evaluations of a Python model, "gp-hv".
         evaluations: The budget of each run. It is met exactly.
         generations: The budget in generations instead, the initial population included.
         seeds: How many seeds, counting from 0, or a list of them.
         start: Up to `pop_size` points for the initial population, as rows of `X`, designs or a
             table; the rest are random. Points that come with their values cost nothing, and may be
-            any number: `(X, F)`, `(X, F, G)`, a table with the objectives, or a `Result`. A path
-            names a journal, or a CSV file with the problem's names as column titles.
+            any number: `(X, F)`, `(X, F, G)`, a table with the objectives, a `Result`, or an
+            Optuna study or its table. Those outside the bounds are dropped, with a warning. A path
+            names a journal, or a CSV file of such a table.
         history: What to record along the way.
         seconds: Wall time for the whole call, compilation aside, shared equally among the runs.
         stall: End a run when its front has not advanced for this many generations.

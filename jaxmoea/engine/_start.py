@@ -206,9 +206,7 @@ def _best_first(
     X = checked_points(problem.space, X, "start").astype(float_type())
     rows = np.sort(np.unique(X, axis=0, return_index=True)[1])
     X, F, G = X[rows], values[0][rows], values[1][rows]
-    violation = total_violation(G)
-    # A violation guides the search even where the objectives are missing.
-    usable = (np.isfinite(F).all(axis=1) | (violation > 0)) & np.isfinite(violation)
+    violation, usable = total_violation(G), Trials(0, X, F, G, np.ones(len(X), bool)).usable
     costs = np.where(np.isfinite(F), F, 0) * np.where(problem.maximize, -1, 1)
     fronts = np.asarray(rank(costs, usable, violation=violation))
     # Crowding matters only in the front that does not fit whole.
@@ -228,14 +226,14 @@ def _note_exact(problem: Problem, start: Any) -> None:
 
 def starting_points(
     problem: Problem, start: Any, pop_size: int
-) -> tuple[AnyArray | None, Trials | None, int]:
-    """The points for the initial population, all that came with values, and how many are both."""
+) -> tuple[AnyArray | None, Trials | None]:
+    """The points for the initial population, and all that came with values."""
     if start is None:
-        return None, None, 0
+        return None, None
     (start, values), schema = _given(problem, start), schema_of(problem)
     if schema.exact and schema.variables is None:
         _note_exact(problem, start)
     if values is None or not len(start):
-        return checked_start(problem.space, start, pop_size), None, 0
+        return checked_start(problem.space, start, pop_size), None
     known, used = _best_first(problem, start, values, pop_size)
-    return known.X[:used] if used else None, known, used
+    return known.X[:used] if used else None, known

@@ -151,10 +151,11 @@ class Manifest:
         if stored is None:
             return cell
         described, path = stored["settings"]["algorithm"], self.folder / NAME
-        algorithm = under_its_revision(taken_back(cell.algorithm, described), described, path)
+        earlier = taken_back(cell, described)
+        algorithm = under_its_revision(earlier.algorithm, described, path)
         if algorithm is cell.algorithm:
             return cell
-        earlier = dataclasses.replace(cell, algorithm=algorithm)
+        earlier = dataclasses.replace(earlier, algorithm=algorithm)
         resumable = not differences(stored["settings"], earlier.settings)
         begun = self._may_be_begun(cell.key) if resumable else self._has_runs(cell.key)
         return earlier if begun else cell

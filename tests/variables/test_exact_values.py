@@ -97,8 +97,8 @@ def test_our_own_table_of_fronts_starts_a_run(tmp_path):
     text, wanted = (tmp_path / "fronts.csv").read_text(), results[key].to_frame()
     assert "'=x" in text and set(wanted["flag"]) == set(flags)
     with pytest.warns(RuntimeWarning, match="taken to be feasible"):
-        _, known, used = starting_points(problem, pd.read_csv(io.StringIO(text)), len(wanted))
+        first, known = starting_points(problem, pd.read_csv(io.StringIO(text)), len(wanted))
     found = pd.DataFrame(problem.designs(known.X)).sort_values("-x", ignore_index=True)
     wanted = wanted.drop_duplicates("-x").sort_values("-x", ignore_index=True)[list(found)]
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False)
-    assert used == len(wanted) and not known.G.any()
+    assert len(first) == len(wanted) and not known.G.any()

@@ -21,7 +21,13 @@ from jaxmoea.kernels import order, random, take
 from jaxmoea.options import probability, size
 
 # Steps of the hyperparameters' search: at first, and then from where the last search ended.
-_FIRST_STEPS, _STEPS = 30, 4
+_FIRST_STEPS, _STEPS = 12, 4
+_USUAL_CAPACITY, _MOST_CAPACITY = 100, 400
+
+
+def capacity_for(evaluations: int) -> int:
+    """In hundreds, so that similar budgets share compiled code, and a run can be extended."""
+    return min(-(-evaluations // _USUAL_CAPACITY) * _USUAL_CAPACITY, _MOST_CAPACITY)
 
 
 class _Memory(NamedTuple):
@@ -54,8 +60,8 @@ class GPHV(Algorithm[_Memory]):
 
     Args:
         capacity: How many evaluations the processes hold; `pop_size` if that is more. After that,
-            a new one replaces the oldest that is dominated. If you only name the algorithm, this
-            follows the budget and `start`, up to 400. A step's time grows faster than its square.
+            a new one replaces the oldest that is dominated. By default it follows the budget and
+            `start`, up to 400, and is 100 in `run` and `init`. A step's time grows with its square.
         random_points: How many points are drawn at random before the first fit, less any `start`.
         batch: How many points a step proposes, each as if the earlier ones were being evaluated.
         local: The share of steps that stay near the front's points, which helps on rough models.
@@ -77,7 +83,7 @@ class GPHV(Algorithm[_Memory]):
     name = "gp-hv"
     uses_surrogate = True
 
-    capacity: int = size(100)
+    capacity: int | None = size(None)
     random_points: int = size(10)
     batch: int = size(1)
     local: float = probability(0.6)
@@ -103,14 +109,14 @@ class GPHV(Algorithm[_Memory]):
 
     @property
     def _rows(self) -> int:
-        return max(self.capacity, self.pop_size)
+        return max(self.capacity or _USUAL_CAPACITY, self.pop_size)
 
     def working_values(self, n_var: int, n_obj: int) -> int:
         # With room for a few dozen constraints.
         return self._rows * (self._rows * (n_var + n_obj + 48) + 8 * n_obj * self.candidates)
 
     def lasting_options(self, memory: _Memory, space: Space) -> dict[str, tuple[object, object]]:
-        return {"capacity": (memory.seen.arrival.shape[-1], self._rows)}
+        return {"capacity": (memory.seen.arrival.shape[-1], self.capacity and self._rows)}
 
     def start(self, population: Population, context: Context) -> _Memory:
         settings = Hyperparameters.initial(output_count(population), context.space.n_var)

@@ -12,7 +12,7 @@ from jaxmoea.algorithms._gp_hv._process import Hyperparameters, Process, fitted
 from jaxmoea.core.values._population import Population
 from jaxmoea.kernels import extents, flagged_first, indices, row, with_row
 
-# An objective's worst value is a penalty if it is this many times as far from the best as any other.
+# The worst value is a penalty if it is this many times as far from the best as the rest.
 _PENALTY_RATIO = 1e3
 
 _Fits = tuple[Process, Hyperparameters]
@@ -51,9 +51,9 @@ class Surrogate(NamedTuple):
     # Shifted and scaled so that the best is 1, and the processes predict their logarithms.
     F: Float[Array, "size n_obj"]
     processes: Process
-    # The first `count` of these outputs have a process. The others have shown one value at most.
+    # The first `fitted` of these outputs have a process. The others have shown one value at most.
     varying: Int[Array, " outputs"]
-    count: Int[Array, ""]
+    fitted: Int[Array, ""]
 
     @property
     def typical(self) -> Float[Array, " n_obj"]:
@@ -80,7 +80,7 @@ class Surrogate(NamedTuple):
             )
 
         blank = jnp.zeros((n_obj, at.shape[1]))
-        return lax.fori_loop(0, self.count, add, Prediction(blank, blank, blank[0]))
+        return lax.fori_loop(0, self.fitted, add, Prediction(blank, blank, blank[0]))
 
 
 def output_count(points: Population) -> int:

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmoea.core.values._constraint_units import in_columns
+from jaxmoea.core.values._constraint_units import in_columns, total_violation
 from jaxmoea.files._json import plain, with_floats
 
 # What a model returns besides its objectives and constraints, by name.
@@ -87,6 +87,12 @@ class Trials:
         return Trials(
             first_id, X, np.zeros((size, n_obj)), np.zeros((size, 0)), np.zeros(size, bool)
         )
+
+    @property
+    def usable(self) -> Bool[np.ndarray, " trials"]:
+        """Which have not failed. A violation guides a search even without objectives."""
+        violation = total_violation(self.G)
+        return (np.isfinite(self.F).all(axis=1) | (violation > 0)) & np.isfinite(violation)
 
     @property
     def row_bytes(self) -> int:

@@ -91,6 +91,8 @@ class Cell:
     traces: Traces = dataclasses.field(default_factory=dict)
     # Whether its trials are asked and told by the user.
     is_experiment: bool = False
+    # If its algorithm stands in for the default, the cell that the default would have had.
+    usual: "Cell | None" = None
 
     def __post_init__(self) -> None:
         model, options = model_of(self.problem), self.options
@@ -114,6 +116,11 @@ class Cell:
     def prepaid(self) -> int:
         """How many of the points that a state counts came with their values, and cost nothing."""
         return 0 if self.known is None or self.start is None else len(self.start)
+
+    @property
+    def prepaid_failures(self) -> int:
+        """How many of those had failed. Only an algorithm with a surrogate is given any."""
+        return int((~self.known.usable[: self.prepaid]).sum()) if self.known else 0
 
     @property
     def in_python(self) -> bool:

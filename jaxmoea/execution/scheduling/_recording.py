@@ -46,11 +46,13 @@ class Recorder:
         self._scores_later = in_turn and self._keep != "scores"
 
     def _counted(self, arrays: Record) -> Record:
-        return arrays | {"evaluations": arrays["evaluations"] - self._cell.prepaid}
+        """Less what came with `start`."""
+        given = {"evaluations": self._cell.prepaid, "failures": self._cell.prepaid_failures}
+        return arrays | {name: arrays[name] - given[name] for name in given.keys() & arrays.keys()}
 
     def whole(self, answers: Answer) -> Answer:
         on_host = jax.tree.map(lambda array: to_host(array, self._count), answers)
-        return on_host.replace(evaluations=on_host.evaluations - self._cell.prepaid)
+        return on_host.replace(**self._counted(vars(on_host)))
 
     def one(self, answers: Answer, index: int) -> Answer:
         if self._is_remote:
