@@ -46,6 +46,7 @@ def test_the_built_in_algorithms_import_only_public_parts():
     }
     assert private.pop("_permutation_moves") == {"stored"}
     assert private.pop("_integer_moves") == private.pop("_evolution_strategy") == {"per_backend"}
+    assert private.pop("_whitening") == {"per_backend", "stored"}
     assert private.pop("_rays") == {"native", "stored"}
     assert len(files) > 12 and set().union(*private.values()) <= {"native", "Evaluate"}
 

@@ -41,7 +41,9 @@ def _next_point(
     memory: _Memory, key: Array, space: Space, local: float, candidates: int, rounds: int
 ) -> tuple[Array, Hyperparameters]:
     (seen, start), (worth_key, search_key), X = memory, random.split(key), memory.seen.points.X
-    steps = jnp.where((start.moves != 0).any(), _STEPS, _FIRST_STEPS)
+    # One more point moves the hyperparameters less when there are many.
+    later = jnp.where(seen.arrival.max() < _USUAL_CAPACITY, _STEPS, _STEPS // 2)
+    steps = jnp.where((start.moves != 0).any(), later, _FIRST_STEPS)
     surrogate, found = surrogate_of(seen, in_unit_cube(space, X), start, steps)
     worth, front = acquisition_of(worth_key, space, seen, surrogate, local)
     promising = jnp.where(front.any(), front, seen.tried)

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jaxmoea.algorithms._gp_hv._whitening import whitener_of
 from jaxmoea.kernels import nonzero, select
 
 # For the logarithm of each hyperparameter: its normal prior's mean and deviation, and its limits.
@@ -70,23 +71,6 @@ def _correlations(A: Array, B: Array) -> tuple[Array, Array]:
     return (1 + distance + squared / 3) * decay, -(1 + distance) * decay / 6
 
 
-def _whitener(K: Array, noise: Array, rows: Bool[Array, " size"]) -> Float[Array, "size size"]:
-    """The inverse of the Cholesky factor of some rows' covariance, and 0 in the other rows."""
-    identity = jnp.eye(len(K))
-
-    def attempt(last: tuple[Array, Array]) -> tuple[Array, Array]:
-        noisy = jnp.where(rows[:, None] & rows[None], K + last[0] * identity, identity)
-        return 8 * last[0], lax.linalg.cholesky(noisy, symmetrize_input=False)
-
-    # Rounding can leave the covariance of repeated points without a factor. More noise mends that.
-    _, root = lax.while_loop(
-        lambda last: jnp.isnan(last[1][-1, -1]) & (last[0] < 100),
-        attempt,
-        (noise, jnp.full_like(K, jnp.nan)),
-    )
-    return lax.linalg.triangular_solve(root, identity * rows[None], left_side=True, lower=True)
-
-
 class Process(NamedTuple):
     """The posterior of the warped values. Points are columns here."""
 
@@ -124,7 +108,7 @@ def conditioned(
     """
     places, noise = _places(X, logs), jnp.exp(logs[-2])
     (K, slopes), u = _correlations(places, places), jnp.where(known, y * jnp.exp(-logs[-1]), 0)
-    whitener, warped = _whitener(K, noise, rows), jnp.sign(u) * jnp.log1p(abs(u))
+    whitener, warped = whitener_of(K, noise, rows), jnp.sign(u) * jnp.log1p(abs(u))
     ones, values = jnp.stack([jnp.ones_like(u), jnp.where(known, warped, otherwise)]) @ whitener.T
     mean = ones @ values / nonzero(ones @ ones)
     residuals = values - mean * ones
