@@ -35,6 +35,7 @@ nav:
   - Explanation:
       - docs/your-code.md
       - docs/default.md
+      - docs/gp-hv.md
       - docs/grad-moead.md
       - docs/validation.md
       - docs/performance.md

@@ -183,3 +183,19 @@ ENTRY %main (p: f32[]) -> f32[] {
     assert hlo_costs.cost_of(hlo, min, steps=5) == (pytest.approx(16 * 4.5), 32)
     assert hlo_costs.cost_of(hlo, max, steps=5) == (pytest.approx(17 * 4.5), 34)
     assert hlo_costs.longest_loop(hlo) == 10
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["svm", "welded-beam"])
+def test_optuna_is_given_the_same_model_and_constraints_as_we_are(name):
+    from experiments.costly import optuna_runs, tasks
+
+    seen = []
+    task = tasks.task(name)
+    spied = task._replace(model=lambda design: seen.append(design) or task.model(design))
+    front = optuna_runs.front_of(spied, "RandomSampler", 0, 30)
+    problem = task.problem()
+    X = problem.points(seen)
+    F = np.asarray(problem.evaluate(X))[(np.asarray(problem.constraints(X)) <= 0).all(axis=1)]
+    assert tasks.score(name, front) == pytest.approx(tasks.score(name, F), rel=1e-4)
+    assert 0 < tasks.score(name, front) < 1

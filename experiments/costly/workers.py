@@ -34,7 +34,3 @@ def summary(evaluations: int = 200) -> str:
         table(["Algorithm", "Wall time", "Workers busy"], rows)
         + f"\n{evaluations} evaluations, on {hardware()}.\n"
     )
-
-
-if __name__ == "__main__":
-    print(summary())

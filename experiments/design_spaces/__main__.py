@@ -1,9 +1,9 @@
 import argparse
 
 from experiments.common import publish
-from experiments.design_spaces import known_fronts, tuning
+from experiments.design_spaces import known_fronts
 
-PARTS = {"known-fronts": ("variables.md", known_fronts), "tuning": ("costly-models.md", tuning)}
+PARTS = {"known-fronts": ("variables.md", known_fronts)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="The default on variables of other kinds.")

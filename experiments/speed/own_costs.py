@@ -43,6 +43,8 @@ def _costs(setting: Workload, names: list[str]) -> dict[str, tuple[float, float]
 
 def algorithm_costs(quick: bool) -> str:
     names = ["nsga2", "moead-de", "pal-moead"] if quick else jm.algorithms.names()
+    # It is for far smaller budgets, and has timings of its own.
+    names = [name for name in names if name != "gp-hv"]
     two_only, columns = ("haea", "apal-moead", "apae-myde"), []
     for setting in _SETTINGS[: 1 if quick else None]:
         columns.append(

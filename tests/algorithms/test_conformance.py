@@ -17,8 +17,12 @@ VARIANTS = {
     "moead-smooth": ("moead", {"scalarizing": "smooth-tchebycheff"}),
     "pal-moead-gradient": ("pal-moead", {"tuner": "gradient", "readapt": 40, "interval": 5}),
 }
-# Its indicator loses the flat end of a front with fewer individuals.
-SIZES = {"ibea": 20}
+OPTIONS = {
+    # Its indicator loses the flat end of a front with fewer individuals.
+    "ibea": {"pop_size": 20},
+    # The suite's runs are ten times as long as it is meant for.
+    "gp-hv": {"capacity": 32, "candidates": 64, "rounds": 4},
+}
 CASES = algorithm_cases([*jm.algorithms.names(), *VARIANTS])
 
 
@@ -48,7 +52,7 @@ def idle_options(algorithm):
 @pytest.fixture(scope="module", params=CASES)
 def algorithm(request):
     name, options = VARIANTS.get(request.param, (request.param, {}))
-    yield jm.algorithms.get(name, pop_size=SIZES.get(name, SIZE), **options)
+    yield jm.algorithms.get(name, **{"pop_size": SIZE} | OPTIONS.get(name, {}) | options)
     jax.clear_caches()
 
 
@@ -93,7 +97,7 @@ def test_a_start_is_used_and_checked(algorithm):
     start = [[0.25, 0, 1, 1], [0.5, 0.5, 2, 0]]
     state = algorithm.init(problem, jax.random.key(0), start=start)
     X = state.initial if algorithm.uses_gradients else algorithm.ask(state)[0]
-    assert X[:2].tolist() == start and X.shape == (algorithm.pop_size, 4)
+    assert X[:2].tolist() == start and X.shape == (algorithm.initial_size, 4)
     with pytest.raises(ValueError, match=r"row 1, variable 2 is 3: outside \[0, 2\]"):
         jm.minimize(problem, algorithm, start=[start[0], [0, 0, 3, 0]])
 
@@ -105,7 +109,8 @@ def test_three_objectives_and_a_hundred_individuals(algorithm):
         with pytest.raises(ValueError, match=r"takes exactly . objectives?, but 'dtlz2' has 3"):
             jm.minimize(problem, algorithm)
         return
-    result = jm.minimize(problem, algorithm, evaluations=30_000, seeds=3)
+    budget = 1000 if algorithm.uses_surrogate else 30_000
+    result = jm.minimize(problem, algorithm, evaluations=budget, seeds=3)
     # A hundred points can reach about 0.75, and as many random evaluations 0.33.
     assert median_hypervolume(problem, result, 1.1) > 0.6
     # Lowered for accelerators too: no call to the host, and no float64.

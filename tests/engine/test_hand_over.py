@@ -74,7 +74,7 @@ def test_a_journal_goes_on_with_what_began_it(tmp_path):
 def test_a_folder_goes_on_with_what_began_it(tmp_path, monkeypatch, was_handed_over):
     study = {"problems": [MANY], "algorithms": ["default"], **LONG}
     with monkeypatch.context() as earlier:
-        earlier.setattr(_hand_over, "_is_better", lambda *_: was_handed_over)
+        earlier.setattr(_hand_over, "_suits_grad_moead", lambda *_: was_handed_over)
         jm.run_study(study, tmp_path)
     result = jm.run_study(study | {"seeds": 2}, tmp_path)["many", "adaptive-hv"]
     assert len(result) == 2 and ("ray_indices" in result.diagnostics) == was_handed_over

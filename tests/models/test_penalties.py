@@ -71,7 +71,8 @@ def share_of_the_best(result, light=0.0):
 )
 def test_every_style_of_penalty_leaves_a_good_front(name):
     for title, style in STYLES.items():
-        result = jm.minimize(problem_with(**style), name, evaluations=25_000, seeds=3)
+        budget = 200 if name == "gp-hv" else 25_000
+        result = jm.minimize(problem_with(**style), name, evaluations=budget, seeds=3)
         assert share_of_the_best(result, style.get("light", 0)) > 0.95, title
 
 

@@ -8,7 +8,7 @@ from pymoo.core import variable as theirs
 from pymoo.core.problem import ElementwiseProblem
 
 import jaxmoea as jm
-from experiments.design_spaces import known_fronts, tuning
+from experiments.design_spaces import known_fronts
 from tests.helpers import algorithm_cases, assert_same_runs
 
 VARIABLES = {
@@ -44,7 +44,8 @@ def assert_valid(problem, X):
 def test_every_algorithm_searches_every_kind(name):
     problem, algorithm = in_jax(), jm.algorithms.get(name, pop_size=20)
     history = jm.History(every=5, X=True)
-    result = jm.minimize(problem, algorithm, evaluations=2000, seeds=5, history=history)
+    budget = 200 if algorithm.uses_surrogate else 2000
+    result = jm.minimize(problem, algorithm, evaluations=budget, seeds=5, history=history)
     assert_valid(problem, result.history["X"])
     np.testing.assert_allclose(list(map(costs, result.designs(0))), result.front(0)[1], atol=1e-5)
     blind = problem.evaluate(problem.space.sample(np.array([1, 2], np.uint32), 10_000))
@@ -144,12 +145,3 @@ def test_pymoos_mixed_variables():
 def test_the_default_reaches_known_fronts(task, least):
     shares = known_fronts.reached(known_fronts.TASKS[task](known_fronts.INSTANCES), "default", 5)
     assert least <= shares.min() and shares.max() <= 1.0001
-
-
-@pytest.mark.exhaustive
-def test_the_comparison_with_optuna_scores_the_same_model():
-    for F in (
-        *tuning.ours("default", 1, 100),
-        *tuning.optunas(tuning.optuna.samplers.NSGAIISampler, 1, 100),
-    ):
-        assert 0.5 < tuning.scores([F])[0] < 1 and not (F[:, 1] % 1).any()

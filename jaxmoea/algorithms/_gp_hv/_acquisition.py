@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from jaxmoea.algorithms._gp_hv._gain import exact_gain, scalarized_gain
 from jaxmoea.algorithms._gp_hv._observations import Observations
@@ -25,22 +25,24 @@ _MARGIN, _MARGIN_OF_FEW = 0.1, 0.3
 _RADIUS, _LOCAL_DOUBT = 0.3, 1.5
 # What a column of a choice counts for in that distance.
 _OPTION_WEIGHT = 0.2
+# The deviation of a random bonus that each option gets in each step, so that none is given up.
+_OPTION_BONUS = 2.0
 
 
 def _reference(luck: Array, F: Array, front: Array, surrogate: Surrogate) -> Array:
-    """Between just beyond the front, which fills it in, and the worst values, which extends it."""
+    """Between just beyond the front, which fills it in, and far beyond, which extends it."""
     ideal, nadir = extents(F, front)
     few = _MARGIN_OF_FEW * surrogate.typical / jnp.maximum(front.sum(), 1)
     near = (1 + _MARGIN) * (nadir - ideal) + few
-    far = jnp.maximum(extents(F, surrogate.ordinary)[1] - ideal, near)
+    far = jnp.maximum(extents(F, surrogate.ordinary)[1] - ideal, 2 * near)
     return ideal + near * (far / near) ** luck
 
 
-def _column_weights(space: Space) -> Float[np.ndarray, "n_var 1"]:
-    weights = np.ones((space.n_var, 1), np.float32)
+def _option_columns(space: Space) -> Bool[np.ndarray, " n_var"]:
+    flags = np.zeros(space.n_var, bool)
     for block in (block for block in space.blocks if block.kind == "choice"):
-        weights[block.columns] = _OPTION_WEIGHT
-    return weights
+        flags[block.columns] = True
+    return flags
 
 
 def acquisition_of(
@@ -51,11 +53,13 @@ def acquisition_of(
     A process that fits badly expects most from far corners, and from beyond the front's ends. So
     a share of the steps is local: it stays near the front's points, and gains only between them.
     """
-    (estimates, likely), (luck_key, gain_key) = surrogate.estimated(), random.split(key)
+    (estimates, likely), (luck_key, gain_key, key) = surrogate.estimated(), random.split(key, 3)
     F = jnp.where(seen.pending[:, None] | space.stochastic, estimates, surrogate.F)
     front = first_front(F, (surrogate.ordinary & seen.points.feasible) | (seen.pending & likely))
     reach, kind = random.uniform(luck_key, (2,))
-    is_local, weights = kind < local_share, _column_weights(space)
+    is_local, options = kind < local_share, _option_columns(space)
+    weights = jnp.where(options, _OPTION_WEIGHT, 1)[:, None]
+    bonuses = _OPTION_BONUS * options * random.normal(key, options.shape)
     reference = _reference(reach, F, front, surrogate)
     floor = jnp.where(is_local & (front.sum() > 2), extents(F, front)[0], 0)
     given = jnp.where(front[:, None], F, reference[None]), floor, reference
@@ -69,6 +73,8 @@ def acquisition_of(
         hope = gain(jnp.clip(mean, -30, 30), deviation) + 1e-20 * deviation.sum(axis=0)
         distances = squared_distances(at * weights, surrogate.X * weights)
         away = jnp.where(front[None], distances, space.n_var).min(axis=1) / (2 * _RADIUS**2)
-        return log_chance + jnp.where(front.any(), jnp.log(hope) - is_local * away, 0)
+        return (
+            log_chance + bonuses @ at + jnp.where(front.any(), jnp.log(hope) - is_local * away, 0)
+        )
 
     return worth, front

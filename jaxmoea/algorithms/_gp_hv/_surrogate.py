@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmoea.algorithms._gp_hv._observations import Observations
 from jaxmoea.algorithms._gp_hv._process import Hyperparameters, Process, fitted
 from jaxmoea.core.values._population import Population
-from jaxmoea.kernels import extents, flagged_first, indices, row, with_row
+from jaxmoea.kernels import extents, flagged_first, indices, nonzero, row, with_row
 
 # The worst value is a penalty if it is this many times as far from the best as the rest.
 _PENALTY_RATIO = 1e3
@@ -97,6 +97,8 @@ def _outputs(seen: Observations, ordinary: Array) -> tuple[Array, Array]:
     flags = [jnp.broadcast_to(m[:, None], t.shape) for m, t in zip(masks, tables, strict=True)]
     known = jnp.hstack(flags).T
     Y = jnp.where(known, jnp.clip(jnp.hstack(tables).T, -1e30, 1e30), 0)
+    # First to a size of 1, so that the user's units leave no trace in the rounding.
+    Y /= nonzero(abs(Y).max(axis=1, keepdims=True))
     logs = jnp.log(jnp.where(Y != 0, abs(Y), 1)).sum(axis=1) / jnp.maximum((Y != 0).sum(axis=1), 1)
     return jnp.clip(Y * jnp.exp(-logs)[:, None], -1e9, 1e9), known
 

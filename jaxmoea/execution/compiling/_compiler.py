@@ -72,8 +72,8 @@ _finding = threading.Lock()
 class Compiler:
     """Finds a program's steps in memory or on disk, or compiles each while the next is traced.
 
-    At the end of its `with` block, all are ready. With `quick`, our own steps are compiled with less
-    effort, which suits a program whose runs are short and spend their time in libraries.
+    At the end of its `with` block, all are ready. With `quick`, our own steps are compiled with
+    less effort, which suits a program whose runs are short and spend their time in libraries.
     """
 
     def __init__(self, device: Device, quick: bool = False) -> None:
