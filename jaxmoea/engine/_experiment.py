@@ -91,20 +91,22 @@ class Experiment:
         unique: bool = False,
     ) -> None:
         options = RunOptions(record=True).updated(locals())
-        if not (budget := options.evaluations or planned_evaluations(options.journal)):
+        # The journal's budget sizes the algorithm, so that every process makes the same run.
+        if not (planned := planned_evaluations(options.journal) or options.evaluations):
             raise TypeError("A new experiment needs evaluations, the number of trials you plan.")
         if checked_problem(problem).space.stochastic:
             raise ValueError("An experiment measures no answer again, so leave out stochastic.")
-        self._seed, self._budget = whole_number("seed", seed, 0, 2**32 - 1), budget
+        self._seed = whole_number("seed", seed, 0, 2**32 - 1)
+        self._budget = options.evaluations or planned
         problem = with_model(problem, without_function(model_of(problem)))
-        cell = single_cell(problem, algorithm, dataclasses.replace(options, evaluations=budget))
+        cell = single_cell(problem, algorithm, dataclasses.replace(options, evaluations=planned))
         if cell.algorithm.uses_gradients:
             raise TypeError(f"{cell.key[1]} needs the model's gradient, which trials do not carry.")
         # Another process may have handed out more trials than this one's budget.
         cell = dataclasses.replace(cell, limit=MOST_EVALUATIONS, is_experiment=True)
         (self._cell,) = in_one_call([cell], 1)
         self._run, self._lock = RunByTrial.of(self._cell, self._seed), threading.RLock()
-        self._journal = SharedJournal(self._cell, budget) if options.journal else None
+        self._journal = SharedJournal(self._cell, planned) if options.journal else None
         self._points: dict[int, np.ndarray] = {}
         self._told: set[int] = set()
         # What the algorithm has not heard of. Only `ask` and `result` need it to.

@@ -206,3 +206,9 @@ def test_processes_are_never_handed_the_same_trial(path):
     assert all(numbers) and sorted(numbers[0] + numbers[1]) == list(range(60))
     table = jm.read_journal(path)
     np.testing.assert_array_equal(table[["x1", "x2"]], table[["f1", "f2"]])
+
+
+def test_another_budget_leaves_a_journals_algorithm_as_it_is(path):
+    first, _ = (jm.Experiment(PLAIN, evaluations=count, journal=path) for count in (30, 40))
+    assert first.pending() == []
+    assert "evaluations=30" in repr(jm.Experiment(PLAIN, journal=path))

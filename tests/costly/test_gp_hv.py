@@ -99,6 +99,13 @@ def test_flat_objectives_repeat_no_point_and_hide_no_other_objective():
 
 
 @pytest.mark.slow
+def test_a_high_price_for_the_best_of_another_objective_is_no_penalty():
+    priced = lambda x: curve(x) + (x[0] > 0.5) * np.array([1e4, -1])
+    result = jm.minimize(problem_of(priced), evaluations=BUDGET, seeds=3)
+    assert result.F[..., 1].min(axis=1).max() < -0.97
+
+
+@pytest.mark.slow
 def test_pending_trials_spread_along_the_front():
     experiment = jm.Experiment(problem_of(), evaluations=BUDGET)
     for _ in range(20):

@@ -73,8 +73,7 @@ def acquisition_of(
         hope = gain(jnp.clip(mean, -30, 30), deviation) + 1e-20 * deviation.sum(axis=0)
         distances = squared_distances(at * weights, surrogate.X * weights)
         away = jnp.where(front[None], distances, space.n_var).min(axis=1) / (2 * _RADIUS**2)
-        return (
-            log_chance + bonuses @ at + jnp.where(front.any(), jnp.log(hope) - is_local * away, 0)
-        )
+        by_objectives = jnp.where(front.any(), jnp.log(hope) - is_local * away, 0)
+        return by_objectives + log_chance + bonuses @ at
 
     return worth, front

@@ -13,7 +13,8 @@ from jaxmoea.core.values._population import Population
 from jaxmoea.kernels import extents, flagged_first, indices, nonzero, row, with_row
 
 # The worst value is a penalty if it is this many times as far from the best as the rest.
-_PENALTY_RATIO = 1e3
+# Up to the second ratio, it may be the real price of the best value in another objective.
+_PENALTY_RATIO, _VAST_RATIO = 1e3, 1e6
 
 _Fits = tuple[Process, Hyperparameters]
 
@@ -24,8 +25,10 @@ def _ordinary(points: Population) -> Bool[Array, " size"]:
     F = jnp.where(points.valid[:, None], points.F - low[None], 0)
     is_worst = 0.99 * (high - low)[None] < F
     others = jnp.where(is_worst, 0, F).max(axis=0)
-    has_penalty = (others > 0) & (high - low > _PENALTY_RATIO * others)
-    return points.valid & ~(is_worst & has_penalty[None]).any(axis=1)
+    ratios = jnp.where(is_worst & (others > 0)[None], F / others[None], 0).max(axis=1)
+    plain = points.valid & (ratios <= _PENALTY_RATIO)
+    is_best = (extents(F, plain)[0][None] > F).any(axis=1)
+    return plain | (points.valid & is_best & (ratios <= _VAST_RATIO))
 
 
 def _log_chance_below_zero(mean: Array, deviation: Array) -> Array:
