@@ -208,7 +208,7 @@ def report(
     from jaxmoea.report._journal_page import write_journal_page
 
     if not folder.exists():
-        raise ValueError(f"There is no results folder or journal at {folder}.")
+        raise ValueError(f"{folder} is not a jaxmoea results folder or journal: it does not exist.")
     if folder.is_file():
         if (statistic, baseline, best_known) != ("median", None, None):
             raise ValueError(

@@ -102,7 +102,8 @@ def test_flat_objectives_repeat_no_point_and_hide_no_other_objective():
 def test_a_high_price_for_the_best_of_another_objective_is_no_penalty():
     priced = lambda x: curve(x) + (x[0] > 0.5) * np.array([1e4, -1])
     result = jm.minimize(problem_of(priced), evaluations=BUDGET, seeds=3)
-    assert result.F[..., 1].min(axis=1).max() < -0.97
+    # It goes on trying there, as it does not where the model fails.
+    assert min((result.evaluated(run)["x1"][10:] > 0.5).mean() for run in range(3)) > 0.4
 
 
 @pytest.mark.slow

@@ -223,7 +223,7 @@ def test_the_command_takes_a_folder_for_the_page_and_names_mistakes(cli, tmp_pat
     for arguments, message in (
         ([JOURNAL, "--baseline", "a"], "are for a results folder"),
         ([tmp_path / "notes.txt"], "not a jaxmoea journal"),
-        ([tmp_path / "absent"], "no results folder or journal"),
+        ([tmp_path / "absent"], "not a jaxmoea results folder or journal"),
     ):
         status, _, error = cli("report", *arguments)
         assert status == 1 and message in error

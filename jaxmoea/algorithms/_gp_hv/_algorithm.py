@@ -77,7 +77,7 @@ class GPHV(Algorithm[_Memory]):
 
     Examples:
         >>> import jaxmoea as jm
-        >>> result = jm.minimize("re21", "gp-hv", evaluations=30)
+        >>> result = jm.minimize("re21", jm.GPHV(pop_size=30, batch=2), evaluations=30)
         >>> len(result.front()[1]) > 15
         True
     """
