@@ -19,7 +19,7 @@ from jaxmoea.kernels import on_simplex
 _OBJECTIVES, _SIZES = range(4, 9), range(50, 201)
 _LEAST_GENERATIONS, _LEAST_EVALUATIONS = 300, 30_000
 # Where `python -m experiments.costly as-default` finds gp-hv ahead.
-_MOST_EVALUATIONS, _MOST_COLUMNS = 300, 50
+_MOST_EVALUATIONS, _MOST_WITH_A_PERMUTATION, _MOST_COLUMNS = 300, 50, 50
 
 
 class DefaultGradMOEAD(GradMOEAD):
@@ -41,11 +41,10 @@ def _suits_grad_moead(space: Space, size: int, budget: int, options: RunOptions)
 def _suits_gp_hv(problem: Problem, options: RunOptions) -> bool:
     space, budget = problem.space, options.evaluations
     is_costly = isinstance(model_of(problem), PythonModel | ExternalModel)
-    # These two look at generations, and at the usual default's diagnostics.
-    is_short = budget and budget <= _MOST_EVALUATIONS and not (options.history or options.stall)
     has_order = any(block.kind == "permutation" for block in space.blocks)
-    is_plain = space.n_var <= _MOST_COLUMNS and not (has_order or space.has_repair)
-    return bool(is_costly and is_short and is_plain)
+    is_short = budget and budget <= (_MOST_WITH_A_PERMUTATION if has_order else _MOST_EVALUATIONS)
+    counts_generations = options.history or options.stall
+    return bool(is_costly and is_short and space.n_var <= _MOST_COLUMNS and not counts_generations)
 
 
 def stand_in(usual: Cell, begun: JsonTable) -> type[AnyAlgorithm] | None:

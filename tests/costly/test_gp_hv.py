@@ -53,7 +53,6 @@ def test_a_short_run_of_a_python_model_gets_it_at_the_size_of_the_budget():
         {"history": 1},
         {"entry": "adaptive-hv"},
         {"problem": "zdt1"},
-        {"problem": problem_of(repair=np.round)},
         {"problem": jm.Problem.from_numpy(curve, [0] * 51, [1] * 51, n_obj=2)},
         {"problem": jm.Problem.from_numpy(curve, variables={"a": jm.Permutation(4)}, n_obj=2)},
     ],

@@ -12,8 +12,8 @@ from jaxmoea.algorithms._gp_hv._process import Hyperparameters, Process, fitted
 from jaxmoea.core.values._population import Population
 from jaxmoea.kernels import extents, flagged_first, indices, nonzero, row, with_row
 
-# The worst value is a penalty if it is this many times as far from the best as the rest.
-# Up to the second ratio, it may be the real price of the best value in another objective.
+# The worst value, and vast ones, are penalties if they are this many times as far from the best as
+# the rest. Up to the second ratio, they may be the real price of the best in another objective.
 _PENALTY_RATIO, _VAST_RATIO = 1e3, 1e6
 
 _Fits = tuple[Process, Hyperparameters]
@@ -23,9 +23,10 @@ def _ordinary(points: Population) -> Bool[Array, " size"]:
     """The rows that have objectives, none of which is a penalty."""
     low, high = extents(points.F, points.valid)
     F = jnp.where(points.valid[:, None], points.F - low[None], 0)
-    is_worst = 0.99 * (high - low)[None] < F
+    is_worst = jnp.minimum(0.99 * (high - low), _VAST_RATIO * jnp.maximum(abs(low), 1))[None] < F
     others = jnp.where(is_worst, 0, F).max(axis=0)
-    ratios = jnp.where(is_worst & (others > 0)[None], F / others[None], 0).max(axis=1)
+    gaps = jnp.where(others > 0, jnp.where(is_worst, F, jnp.inf).min(axis=0) / others, 0)
+    ratios = jnp.where(is_worst, gaps[None], 0).max(axis=1)
     plain = points.valid & (ratios <= _PENALTY_RATIO)
     is_best = (extents(F, plain)[0][None] > F).any(axis=1)
     return plain | (points.valid & is_best & (ratios <= _VAST_RATIO))
