@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, PyTree
 
 from jaxmoea.core.values._constraint_units import total_violation
-from jaxmoea.core.values._trials import Trials
+from jaxmoea.core.values._trials import Trials, is_usable
 from jaxmoea.core.variables._schema import Schema
 from jaxmoea.engine._frames import constraint_columns, evaluations_frame, frame_of
 from jaxmoea.engine._rays import Rays, ray_columns, rays_of
@@ -297,8 +297,7 @@ def run_table(result: Result, run: int) -> RunTable:
     def unnumbered(X: np.ndarray, F: np.ndarray, violation: np.ndarray) -> "pd.DataFrame":
         after = {"violation": violation, "failed": np.zeros(len(F), bool)}
         table = frame_of(schema_of_fronts(result), X, F, {}, after)
-        usable = np.isfinite(violation) & (np.isfinite(F).all(axis=1) | (violation > 0))
-        return table.set_axis(np.full(len(F), np.nan))[usable]
+        return table.set_axis(np.full(len(F), np.nan))[is_usable(F, violation)]
 
     own, known, archive = result._trials, result._known, archive_in(result, run)  # noqa: SLF001
     record = result.evaluated(run) if own and _at_hand(own[run]) else None

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxmoea.core.problem._problem import Problem, clipped_to_bounds, schema_of
 from jaxmoea.core.values._constraint_units import total_violation
-from jaxmoea.core.values._trials import Trials
+from jaxmoea.core.values._trials import Trials, is_usable
 from jaxmoea.core.variables._bounds import checked_points, checked_start, rows_outside
 from jaxmoea.core.variables._schema import Schema
 from jaxmoea.core.variables._variables import Faults, points_of
@@ -206,7 +206,8 @@ def _best_first(
     X = checked_points(problem.space, X, "start").astype(float_type())
     rows = np.sort(np.unique(X, axis=0, return_index=True)[1])
     X, F, G = X[rows], values[0][rows], values[1][rows]
-    violation, usable = total_violation(G), Trials(0, X, F, G, np.ones(len(X), bool)).usable
+    violation = total_violation(G)
+    usable = is_usable(F, violation)
     costs = np.where(np.isfinite(F), F, 0) * np.where(problem.maximize, -1, 1)
     fronts = np.asarray(rank(costs, usable, violation=violation))
     # Crowding matters only in the front that does not fit whole.

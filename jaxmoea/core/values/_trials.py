@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmoea.core.values._constraint_units import in_columns, total_violation
+from jaxmoea.core.values._constraint_units import in_columns
 from jaxmoea.files._json import plain, with_floats
 
 # What a model returns besides its objectives and constraints, by name.
@@ -46,6 +46,11 @@ def _row_of(value: Any, index: int, rows: tuple[int, ...]) -> Any:
     if isinstance(value, np.ndarray | jax.Array):
         return np.array(value)[()]
     return value.copy() if isinstance(value, list | set) else value
+
+
+def is_usable(F: np.ndarray, violation: np.ndarray) -> Bool[np.ndarray, " points"]:
+    """Which points have not failed. A violation guides a search even without objectives."""
+    return (np.isfinite(F).all(axis=1) | (violation > 0)) & np.isfinite(violation)
 
 
 def _grown(table: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -87,12 +92,6 @@ class Trials:
         return Trials(
             first_id, X, np.zeros((size, n_obj)), np.zeros((size, 0)), np.zeros(size, bool)
         )
-
-    @property
-    def usable(self) -> Bool[np.ndarray, " trials"]:
-        """Which have not failed. A violation guides a search even without objectives."""
-        violation = total_violation(self.G)
-        return (np.isfinite(self.F).all(axis=1) | (violation > 0)) & np.isfinite(violation)
 
     @property
     def row_bytes(self) -> int:

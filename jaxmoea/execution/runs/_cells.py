@@ -23,8 +23,8 @@ from jaxmoea.core.models._model import Model, Traces
 from jaxmoea.core.models._python_calls import Caller
 from jaxmoea.core.models._python_model import ExternalModel, PythonModel
 from jaxmoea.core.problem._problem import Problem, extent_of, given_front, model_of, schema_of
-from jaxmoea.core.values._constraint_units import PYTHON_COLUMNS
-from jaxmoea.core.values._trials import Trials
+from jaxmoea.core.values._constraint_units import PYTHON_COLUMNS, total_violation
+from jaxmoea.core.values._trials import Trials, is_usable
 from jaxmoea.core.variables._schema import Schema
 from jaxmoea.execution.answers._answer import Record
 from jaxmoea.execution.answers._scoring import Scoring, true_scoring
@@ -120,7 +120,10 @@ class Cell:
     @property
     def prepaid_failures(self) -> int:
         """How many of those had failed. Only an algorithm with a surrogate is given any."""
-        return int((~self.known.usable[: self.prepaid]).sum()) if self.known else 0
+        if self.known is None:
+            return 0
+        F, G = self.known.F[: self.prepaid], self.known.G[: self.prepaid]
+        return int((~is_usable(F, total_violation(G))).sum())
 
     @property
     def in_python(self) -> bool:
