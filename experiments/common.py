@@ -1,11 +1,13 @@
 """What the experiments share: where results go, and how they are scored and written."""
 
+import argparse
 import os
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -62,3 +64,13 @@ def publish(page: str | Path, name: str, text: str, save: bool) -> None:
         closing = f"<!-- /{name} -->"
         before, rest = path.read_text().split(opening)
         path.write_text(f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}")
+
+
+def publish_chosen(description: str, parts: Mapping[str, tuple[str, ModuleType]]) -> None:
+    """The part that the command line names. Each has its page, and a module with a `summary`."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--save", action="store_true", help="update the manual")
+    given = parser.parse_args()
+    page, part = parts[given.part]
+    publish(page, given.part, part.summary(), given.save)

@@ -1,6 +1,4 @@
-import argparse
-
-from experiments.common import publish
+from experiments.common import publish_chosen
 from experiments.costly import as_default, comparison, timing, workers
 
 PARTS = {
@@ -11,9 +9,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Searches with few evaluations.")
-    parser.add_argument("part", choices=PARTS)
-    parser.add_argument("--save", action="store_true", help="update the manual")
-    given = parser.parse_args()
-    page, part = PARTS[given.part]
-    publish(page, given.part, part.summary(), given.save)
+    publish_chosen("Searches with few evaluations.", PARTS)
